@@ -2,6 +2,8 @@ import numpy as np
 import obspy
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from nansei.io.events import read_events
 from nansei.io.picks import read_picks
@@ -53,6 +55,9 @@ def test_fixed_events_corrections_ranks_and_quakeml(tmp_path):
     assert [event.origins[0].depth / 1000 for event in obspy.read_events(tmp_path / "out/events.xml")] == pytest.approx(
         list(found.depth_km)
     )
+    written = read_picks(tmp_path / "out/events.xml", read_events(tmp_path / "events.csv").rows, None).rows
+    before = pd.read_csv(tmp_path / "picks.csv").sort_values("event", kind="stable")
+    assert list(written.travel_time_s) == pytest.approx(list(before.travel_time_s), abs=1e-5)
     outcome = launch(
         "-m", "nansei", "locate", tmp_path / "run.toml", "--out", tmp_path / "two", "--no-figures", ranks=2, threads=1
     )
@@ -60,7 +65,9 @@ def test_fixed_events_corrections_ranks_and_quakeml(tmp_path):
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "two/events.csv"), found)
 
 
-def test_faulty_picks_are_listed_and_no_event_is_in_the_air(tmp_path):
+@pytest.mark.parametrize("piece", [500, 10**7])
+def test_faulty_picks_are_listed_and_no_event_is_in_the_air(tmp_path, monkeypatch, piece):
+    monkeypatch.setattr("nansei.io.tables.PIECE_CHARACTERS", piece)
     write_bulletin(tmp_path, 8, 3.1)
     (tmp_path / "layers.csv").write_text("top_km,vp_km_s,vs_km_s,density_g_cm3\n0,1.5,0,1\n4,6,3.5,2.7\n")
     picks = pd.read_csv(tmp_path / "picks.csv")
@@ -76,6 +83,25 @@ def test_faulty_picks_are_listed_and_no_event_is_in_the_air(tmp_path):
         "the event has too few picks": 1,
         "its event was left out": 2,
     }
+
+
+@given(
+    st.lists(st.lists(st.floats(0, 99), min_size=1, max_size=4), min_size=1, max_size=4),
+    st.sampled_from([" ", "\t", "   "]),
+    st.sampled_from(["\n", "\r\n", "\n\n"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+)
+def test_hypodd_files_however_saved(tmp_path, times, gap, newline, encoding):
+    lines = []
+    for event, own in enumerate(times):
+        lines.append(f"# 1999 12 31 23 59 60.5 35.9 -120.5 {event}.5 1.2 0.1 0.2 0.03 {event}")
+        lines += [f"S{station} {time_s:.3f} -0.5 P" for station, time_s in enumerate(own)]
+    (tmp_path / "a.pha").write_bytes(newline.join(lines).replace(" ", gap).encode(encoding))
+    events = read_events(tmp_path / "a.pha").rows
+    assert list(events.depth_km) == [event + 0.5 for event in range(len(times))]
+    assert set(events.time) == {pd.Timestamp("2000-01-01 00:00:00.5")}
+    picks = read_picks(tmp_path / "a.pha", events, None).rows
+    assert list(picks.travel_time_s) == pytest.approx(np.concatenate(times), abs=6e-4)
 
 
 def test_picks_from_quakeml(tmp_path):

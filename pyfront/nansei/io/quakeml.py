@@ -7,10 +7,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from nansei.errors import InputError
 from nansei.io.atomic import replacing
 
-_KM_PER_DEGREE = 111.195
 
 
 def parse_quakeml(path: Path, text: str) -> list[Any]:
@@ -68,34 +69,84 @@ def pick_rows(event: Any) -> list[dict[str, Any]]:
     ]
 
 
-def write_quakeml(path: Path, events: Any) -> None:
-    """From a table of located events."""
-    from obspy import Catalog, UTCDateTime
-    from obspy.core.event import Event, Magnitude, Origin, OriginQuality
+def write_quakeml(path: Path, events: pd.DataFrame, picks: pd.DataFrame | None = None) -> None:
+    """From an events table, with whatever it has of a location's errors, a mechanism and a tensor."""
+    from obspy import Catalog
+    from obspy.core.event import Event, Magnitude
 
-    catalog = Catalog()
-    for row in events.itertuples():
-        quality = OriginQuality(used_phase_count=row.picks, azimuthal_gap=row.gap_deg)
-        quality.standard_error = None if math.isnan(row.rms_s) else row.rms_s
-        origin = Origin(
-            time=UTCDateTime(row.time),
-            longitude=(row.lon + 180) % 360 - 180,
-            latitude=row.lat,
-            depth=1000 * row.depth_km,
-            quality=quality,
-        )
-        origin.depth_errors.uncertainty, origin.time_errors.uncertainty = 1000 * row.sigma_depth_km, row.sigma_time_s
-        origin.latitude_errors.uncertainty = row.sigma_north_km / _KM_PER_DEGREE
-        origin.longitude_errors.uncertainty = row.sigma_east_km / _KM_PER_DEGREE / math.cos(math.radians(row.lat))
-        name = re.sub(r"[^\w.*()~'-]", "_", row.event)
-        magnitudes = [] if math.isnan(row.magnitude) else [Magnitude(mag=row.magnitude)]
-        catalog.append(
-            Event(
-                resource_id=f"smi:local/{name}",
-                origins=[origin],
-                magnitudes=magnitudes,
-                preferred_origin_id=origin.resource_id,
-            )
-        )
+    catalog, by_event = Catalog(), {} if picks is None else picks.groupby("event", observed=True).indices
+    for cells in events.to_dict("records"):
+        row = {name: value for name, value in cells.items() if not pd.isna(value)}
+        origin, name = _origin(row), re.sub(r"[^\w.*()~'-]", "_", row["event"])
+        event = Event(resource_id=f"smi:local/{name}", origins=[origin], preferred_origin_id=origin.resource_id)
+        event.magnitudes = [Magnitude(mag=row["magnitude"])] if "magnitude" in row else []
+        event.focal_mechanisms = [_mechanism(row, origin)] if {"strike", "dip", "rake"} <= row.keys() else []
+        if picks is not None:
+            _add_picks(event, picks.iloc[by_event.get(row["event"], [])])
+        catalog.append(event)
     with replacing(path) as temporary:
         catalog.write(str(temporary), "QUAKEML")
+
+
+def _origin(row: dict[str, Any]) -> Any:
+    from obspy import UTCDateTime
+    from obspy.core.event import Origin, OriginQuality
+    from obspy.geodetics import kilometers2degrees
+
+    origin = Origin(
+        time=UTCDateTime(row["time"]),
+        longitude=(row["lon"] + 180) % 360 - 180,
+        latitude=row["lat"],
+        depth=1000 * row["depth_km"],
+    )
+    if "sigma_time_s" in row:
+        origin.quality = OriginQuality(
+            used_phase_count=row["picks"], azimuthal_gap=row["gap_deg"], standard_error=row.get("rms_s")
+        )
+        origin.depth_errors.uncertainty = 1000 * row["sigma_depth_km"]
+        origin.time_errors.uncertainty = row["sigma_time_s"]
+        origin.latitude_errors.uncertainty = kilometers2degrees(row["sigma_north_km"])
+        origin.longitude_errors.uncertainty = kilometers2degrees(row["sigma_east_km"]) / math.cos(math.radians(row["lat"]))
+    return origin
+
+
+def _add_picks(event: Any, picks: pd.DataFrame) -> None:
+    from obspy import UTCDateTime
+    from obspy.core.event import Arrival, Pick, WaveformStreamID
+
+    for row in picks.itertuples():
+        pick = Pick(time=UTCDateTime(row.time), phase_hint=row.phase, waveform_id=WaveformStreamID("", row.station))
+        pick.time_errors.uncertainty = row.sigma_s
+        residual_s = None if math.isnan(row.residual_s) else row.residual_s
+        event.picks.append(pick)
+        event.origins[0].arrivals.append(
+            Arrival(pick_id=pick.resource_id, phase=row.phase, time_residual=residual_s, time_weight=row.weight)
+        )
+
+
+def _mechanism(row: dict[str, Any], origin: Any) -> Any:
+    from obspy.core.event import Comment, FocalMechanism, MomentTensor, NodalPlane, NodalPlanes, Tensor
+
+    planes = {
+        f"nodal_plane_{number}": NodalPlane(*(row[f"{angle}{suffix}"] for angle in ("strike", "dip", "rake")))
+        for number, suffix in ((1, ""), (2, "_2"))
+        if f"strike{suffix}" in row
+    }
+    mechanism = FocalMechanism(
+        triggering_origin_id=origin.resource_id,
+        nodal_planes=NodalPlanes(**planes),
+        station_polarity_count=row.get("polarities"),
+        misfit=row.get("misfit"),
+        station_distribution_ratio=row.get("station_distribution"),
+    )
+    if "quality" in row:
+        mechanism.comments = [Comment(text=f"quality {row['quality']}")]
+    if "mrr_nm" in row:
+        tensor = Tensor(**{f"m_{name}": row[f"m{name}_nm"] for name in ("rr", "tt", "pp", "rt", "rp", "tp")})
+        mechanism.moment_tensor = MomentTensor(
+            derived_origin_id=origin.resource_id,
+            scalar_moment=row["moment_nm"],
+            tensor=tensor,
+            variance_reduction=row.get("variance_reduction_percent"),
+        )
+    return mechanism

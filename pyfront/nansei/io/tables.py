@@ -6,10 +6,10 @@ import logging
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from difflib import SequenceMatcher
+from difflib import Iterator, SequenceMatcher
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +18,15 @@ import pandas as pd
 
 from nansei.errors import InputError
 from nansei.io.atomic import replacing
+from nansei.io.cells import DELIMITERS, SPACES, cells_of, split_cells
 from nansei.io.numbers import CellError, DecimalMarks, parse_numbers
 from nansei.io.text import read_text
 from nansei.io.times import format_times, parse_times
 from nansei.types import Bools
 
-log = logging.getLogger(__name__)
-
-#: A spreadsheet's #N/A or #REF! is no comment.
-COMMENT = r"(?m)^[ \t]*#(?!N/A|[A-Z/0]+[!?]).*$"
-SPACES = " "
-DELIMITERS = (",", "\t", ";", "|", SPACES)
 _HEADER_WITHIN_LINES = 200
 _MAX_COLUMNS = 500
+PIECE_CHARACTERS = 20_000_000
 _FORMULA_START = r"[=+\-@\t\r]"
 
 
@@ -71,16 +67,20 @@ class Table:
 
     def drop(self, bad: Bools | pd.Series, record: str, reason: str, detail: str = "") -> None:
         """Move rows to `rejected`, leaving a new `rows`. `record` and `detail` may name their cells in braces."""
-        rows = self.rows[np.asarray(bad)]
+        bad = np.asarray(bad, bool)
+        rows = self.rows[bad]
         for line, cells in zip(rows.index, rows.to_dict("records"), strict=True):
             self.rejected.append(
                 Rejection(str(self.path), int(line), record.format(**cells), reason, detail.format(**cells))
             )
-        self.rows = self.rows.drop(rows.index)
+        self.rows = self.rows.take(np.flatnonzero(~bad)) if len(rows) else self.rows.copy(deep=False)
 
     def convert_times(self, name: str, zone: tzinfo) -> None:
         """Turn a text column into UTC. A column `date` supplies the day where there is only a time."""
         cells = self.rows[name]
+        if name not in self.present:
+            self.rows[name] = pd.Series(pd.NaT, cells.index, "datetime64[us]")
+            return
         if "date" in self.present:
             is_clock = cells.str.fullmatch(r"(?i)\d{1,2}:[\d:.,]+ ?[a-z+\-\d: ]*")
             cells = cells.where(~is_clock, self.rows["date"] + " " + cells)
@@ -107,8 +107,39 @@ def parse_table(
     path: Path, text: str, columns: Sequence[Column], header_line: int, delimiter: str, header: list[str]
 ) -> Table:
     """Read the lines after `header_line`. A format without headings supplies its own."""
+    pieces = list(_parse_pieces(path, text, columns, header_line, delimiter, header))
+    return Table(path, pd.concat([piece.rows for piece in pieces]), pieces[0].present)
+
+
+def stream_table(path: Path, columns: Sequence[Column], text: str) -> Iterator[Table]:
+    """As `read_table`, a piece at a time: cells take some twenty times the memory of their text."""
+    return _parse_pieces(path, text, columns, *find_header(path, text, columns))
+
+
+def _parse_pieces(
+    path: Path, text: str, columns: Sequence[Column], header_line: int, delimiter: str, header: list[str]
+) -> Iterator[Table]:
     position = _match_header(f"{path}, line {header_line}", header, columns)
-    cells = _split_cells(path, text, header_line, delimiter, header)
+    start, line, is_empty = 0, header_line, True
+    for _ in range(header_line):
+        start = text.find("\n", start) + 1 or len(text)
+    size = len(text) // (1 + len(text) // PIECE_CHARACTERS)  # equal pieces, each long enough to show its habits
+    while start < len(text):
+        stop = text.find("\n", start + size) + 1 or len(text)
+        if text.count('"', start, stop) % 2:  # a quoted cell may hold a line break
+            stop = text.find("\n", text.find('"', stop) + 1 or len(text)) + 1 or len(text)
+        cells = split_cells(path, text[start:stop], line, delimiter, header)
+        start, line = stop, line + text.count("\n", start, stop)
+        if len(cells):
+            is_empty = False
+            yield _parse_cells(path, cells, columns, position, delimiter)
+    if is_empty:
+        raise InputError(f"{path}: there are no rows under the header. Add at least one.")
+
+
+def _parse_cells(
+    path: Path, cells: pd.DataFrame, columns: Sequence[Column], position: dict[str, int], delimiter: str
+) -> Table:
     numeric = [cells[position[c.name]] for c in columns if c.name in position and not c.is_text]
     marks = DecimalMarks.seen_in(numeric, semicolons=delimiter == ";")
     table = Table(path, pd.DataFrame(index=cells.index), frozenset(position))
@@ -116,8 +147,9 @@ def parse_table(
         if column.name not in position:
             table.rows[column.name] = "" if column.is_text else np.nan
         elif column.is_text:
-            names = cells[position[column.name]].str.strip()
-            table.rows[column.name] = names.str.replace(f"^'(?={_FORMULA_START})", "", regex=True)
+            codes, distinct = pd.factorize(cells[position[column.name]])
+            names = distinct.str.strip().str.replace(f"^'(?={_FORMULA_START})", "", regex=True)
+            table.rows[column.name] = pd.Series(names.take(codes), cells.index)
         else:
             try:
                 table.rows[column.name] = parse_numbers(cells[position[column.name]], marks)
@@ -163,7 +195,7 @@ def find_header(path: Path, text: str, columns: Sequence[Column]) -> tuple[int, 
     """The line and delimiter that give the most known columns. Of equals, a later comment loses."""
     spellings = _spellings(columns)
     best: tuple[float, int, str, list[str]] = (0, 0, ",", [])
-    for number, line in enumerate(text.split("\n", _HEADER_WITHIN_LINES)[:_HEADER_WITHIN_LINES], 1):
+    for number, line in enumerate(text[:10_000_000].split("\n", _HEADER_WITHIN_LINES)[:_HEADER_WITHIN_LINES], 1):
         line = line[:20_000]
         is_comment = line.lstrip().startswith("#")
         for delimiter in DELIMITERS:
@@ -177,12 +209,6 @@ def find_header(path: Path, text: str, columns: Sequence[Column]) -> tuple[int, 
         found = "no header line was found" if text.strip() else "the file is empty"
         raise InputError(f"{path}: {found}. Its first line should name the columns: {wanted}.")
     return best[1:]
-
-
-def cells_of(line: str, delimiter: str) -> list[str]:
-    if delimiter == SPACES:
-        line = " ".join(line.split())
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def _match_header(place: str, header: list[str], columns: Sequence[Column]) -> dict[str, int]:
@@ -223,42 +249,6 @@ def _is_near_miss(key: str, column: Column) -> bool:
     if unit and same_stem and re.fullmatch(r"|[a-z]{1,4}(_[a-z]{1,2}\d?)?", key_unit):
         return True
     return SequenceMatcher(None, key, column.name).ratio() >= 0.85
-
-
-def _split_cells(path: Path, text: str, header_line: int, delimiter: str, header: list[str]) -> pd.DataFrame:
-    """All cells as text, one row for each line that holds data, indexed by line."""
-    body = "".join(text.split("\n", header_line)[header_line:])
-    body, comments = re.subn(COMMENT, "", body) if "#" in body else (body, 0)
-    if comments:
-        log.info("%s: %d comment lines skipped.", path, comments)
-    if delimiter == SPACES:
-        body = re.sub(r"(?m)^ | $", "", re.sub(r"[^\S\n]+", " ", body))
-    width = len(header)
-    rows, lines = [], []
-    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
-    line = header_line + 1
-    try:
-        for row in reader:
-            if "".join(row).strip() and row != header:
-                rows.append(row if len(row) == width else _fit_row(f"{path}, line {line}", row, width, delimiter))
-                lines.append(line)
-                if header_line + reader.line_num > line and row[-1].count(delimiter) >= width - 1:
-                    raise csv.Error
-            line = header_line + reader.line_num + 1
-    except csv.Error:
-        raise InputError(f"{path}, line {line}: a quote is never closed. Close it or remove it.") from None
-    if not rows:
-        raise InputError(f"{path}: there are no rows under the header. Add at least one.")
-    return pd.DataFrame(rows, index=pd.Index(lines, name="line"), dtype=object)
-
-
-def _fit_row(place: str, row: list[str], width: int, delimiter: str) -> list[str]:
-    if "".join(row[width:]).strip():
-        cause = "Is a decimal comma splitting a number?" if delimiter == "," else "Quote cells that hold spaces."
-        raise InputError(f"{place}: {len(row)} values under {width} headings. {cause}")
-    if delimiter == SPACES:
-        raise InputError(f"{place}: {len(row)} values under {width} headings. Write NaN for a missing one.")
-    return (row + [""] * width)[:width]
 
 
 def _check_values(table: Table, column: Column) -> None:

@@ -17,6 +17,7 @@ from nansei.core.ranks import Ranks
 from nansei.io.netcdf import open_own_netcdf
 from nansei.io.picks import PHASE_COLUMN, STATION_COLUMN
 from nansei.io.tables import Column, read_table
+from nansei.location.arrivals import Arrivals
 from nansei.location.locating import Locations, relocate
 from nansei.location.timing import TablePlan, ray_timing
 from nansei.tomography.products import values_at
@@ -25,12 +26,12 @@ from nansei.types import Floats
 log = logging.getLogger(__name__)
 
 #: Tables are coarser than rays, so they are used only when they save this many rays a pick.
-_RAYS_A_PICK = 2
+_RAYS_A_PICK, _FEWEST_PICKS = 2, 100_000
 
 
 def locate_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
     warnings, grid = Warnings(), None
-    with ranks.together():
+    with ranks.together(), ProgressDisplay(ranks.is_root) as progress:
         run = load_run_file(path, LocateKeys)
         keys, model = run.keys, run.keys.model.read()
         folder = OutputFolder(out, "locate", run, warnings, figures, ranks.is_root)
@@ -38,19 +39,16 @@ def locate_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
         if keys.resolution:
             with open_own_netcdf(keys.resolution, "resolved", made_by="vtomo") as opened:
                 grid = opened[["resolved"]].load()
-        bulletin = load_bulletin(keys, model, folder)
+        bulletin = load_bulletin(keys, model, folder, progress)
         arrivals, start = bulletin.arrivals, bulletin.hypocentres
         if keys.station_corrections:
             corrections = _read_corrections(keys.station_corrections, bulletin, folder)
             arrivals = replace(arrivals, time_s=arrivals.time_s - corrections[arrivals.channel])
         model = model.around(*np.concatenate([start[:, :3], arrivals.stations]).T[:2])
-    tables = TablePlan.around(arrivals, start, keys.table_spacing_km)
-    by_tables = keys.times == "tables" or (
-        keys.times == "auto" and tables.nodes < _RAYS_A_PICK * len(arrivals.event) > 200_000
-    )
+    tables = _worthwhile_tables(keys, arrivals, start)
     with ProgressDisplay(ranks.is_root) as progress, run.blaming():
         timing = (
-            tables.timing(model, arrivals.stations, ranks, progress) if by_tables else ray_timing(model, ranks.threads)
+            tables.timing(model, arrivals.stations, ranks, progress) if tables else ray_timing(model, ranks.threads)
         )
         found = relocate(arrivals, start, bulletin.held, timing, model, ranks, progress)
     with ranks.together():
@@ -60,7 +58,15 @@ def locate_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
             )
             events = bulletin.write(folder, keys, found, **resolved)
             draw_locations(folder, bulletin, events, found)
-            _report(folder, events, "tables" if by_tables else "rays")
+            _report(folder, events, "tables" if tables else "rays")
+
+
+def _worthwhile_tables(keys: LocateKeys, arrivals: Arrivals, start: Floats) -> TablePlan | None:
+    picks = len(arrivals.event)
+    if keys.times == "rays" or (keys.times == "auto" and picks <= _FEWEST_PICKS):
+        return None
+    tables = TablePlan.around(arrivals, start, keys.table_spacing_km)
+    return tables if keys.times == "tables" or tables.nodes < _RAYS_A_PICK * picks else None
 
 
 def draw_locations(folder: OutputFolder, bulletin: Bulletin, events: pd.DataFrame, found: Locations) -> None:

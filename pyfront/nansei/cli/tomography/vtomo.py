@@ -63,14 +63,14 @@ class Course:
 
 def vtomo_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
     warnings = Warnings()
-    with ranks.together():
+    with ranks.together(), ProgressDisplay(ranks.is_root) as progress:
         run = load_run_file(path, VtomoKeys)
         keys, model = run.keys, run.keys.model.read()
         with run.blaming("blocks" if keys.blocks else "nodes"):
             nodes = keys.grid()
         folder = OutputFolder(out, "vtomo", run, warnings, figures, ranks.is_root)
         folder.protect_inputs("events.csv", "events.xml", "residuals.csv", "model.nc", "velocity.nc")
-        bulletin = load_bulletin(keys, model, folder, nodes.origin)
+        bulletin = load_bulletin(keys, model, folder, progress, nodes.origin)
         arrivals, ends = bulletin.arrivals, np.concatenate([bulletin.hypocentres[:, :3], bulletin.arrivals.stations])
         if not nodes.holds(ends).any():
             raise folder.nothing_usable("no event or station is inside the grid; check its origin and bounds")
