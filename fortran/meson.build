@@ -60,6 +60,7 @@ core = static_library(
     'rays/path.f90',
     'rays/sensitivity.f90',
     'rays/tracer.f90',
+    'seismicity/polarity_search.f90',
     'spectra/ratio_fit.f90',
   ),
   fortran_args: flags,
@@ -67,7 +68,8 @@ core = static_library(
   pic: true,
 )
 
-api = files('api/build.f90', 'api/fdm.f90', 'api/inverse.f90', 'api/location.f90', 'api/rays.f90', 'api/spectra.f90')
+api = files('api/build.f90', 'api/fdm.f90', 'api/inverse.f90', 'api/location.f90', 'api/rays.f90',
+            'api/seismicity.f90', 'api/spectra.f90')
 wrappers = custom_target(
   input: api,
   output: ['_nativemodule.c', '_native-f2pywrappers2.f90'],

@@ -8,7 +8,9 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Command:
-    #: Where its keys are defined, under nansei.cli. They are imported when needed.
+    about: str
+    #: Where NAME_command and its keys are defined, under nansei.cli. They are imported when needed.
+    module: str
     keys: str
     #: Top-level keys that none of the commands after it has.
     telltales: tuple[str, ...]
@@ -21,19 +23,75 @@ class Command:
 
 
 COMMANDS = {
-    "simulate": Command("simulate.keys.SimulateKeys", ("source", "grid", "time")),
-    "model": Command("model.keys.RecipeKeys", ("layer", "region", "surface"), is_parallel=False),
-    "qtomo": Command("tomography.keys.QtomoKeys", ("tstar",)),
-    "vtomo": Command("tomography.vtomo_keys.VtomoKeys", ("nodes", "blocks")),
-    "tstar": Command("spectra.keys.TstarKeys", ("corner", "solve_corners", "alpha")),
-    "corner": Command("spectra.keys.CornerKeys", ("waveforms", "source_vs_km_s")),
-    "locate": Command("location.keys.LocateKeys", ("picks",)),
-    "traveltime": Command("tomography.keys.TraveltimeKeys", ()),
+    "simulate": Command(
+        "Simulate ground motion. It resumes from a checkpoint if there is one.",
+        "simulate.command",
+        "simulate.keys.SimulateKeys",
+        ("source", "grid", "time"),
+    ),
+    "model": Command(
+        "Build a layered 3-D model from a recipe.",
+        "model.command",
+        "model.keys.RecipeKeys",
+        ("layer", "region", "surface"),
+        is_parallel=False,
+    ),
+    "qtomo": Command("Invert t* for a 3-D model of Q.", "tomography.qtomo", "tomography.keys.QtomoKeys", ("tstar",)),
+    "vtomo": Command(
+        "Invert arrival times for Vp, Vs, hypocentres and station corrections.",
+        "tomography.vtomo",
+        "tomography.vtomo_keys.VtomoKeys",
+        ("nodes", "blocks"),
+    ),
+    "tstar": Command(
+        "Measure t* of P and S from their spectra.",
+        "spectra.tstar",
+        "spectra.keys.TstarKeys",
+        ("corner", "solve_corners", "alpha"),
+    ),
+    "corner": Command(
+        "Measure corner frequencies and stress drops from coda spectral ratios.",
+        "spectra.corner",
+        "spectra.keys.CornerKeys",
+        ("waveforms", "source_vs_km_s"),
+    ),
+    "locate": Command("Relocate events in any model.", "location.command", "location.keys.LocateKeys", ("picks",)),
+    "mechanism": Command(
+        "Find focal mechanisms from P polarities.",
+        "seismicity.mechanism",
+        "seismicity.keys.MechanismKeys",
+        ("polarities",),
+    ),
+    "stress": Command(
+        "Invert mechanisms for stress, and give the rake on faults.",
+        "seismicity.stress",
+        "seismicity.keys.StressKeys",
+        ("mechanisms",),
+        is_parallel=False,
+    ),
+    "traveltime": Command(
+        "Trace first arrivals from every event to every station.",
+        "tomography.traveltime",
+        "tomography.keys.TraveltimeKeys",
+        ("stations",),
+    ),
+    "seismogenic": Command(
+        "Map the top and base of the seismogenic layer.",
+        "seismicity.seismogenic",
+        "seismicity.keys.SeismogenicKeys",
+        (),
+        is_parallel=False,
+    ),
 }
+
+
+def run_command(name: str, path: Path, out: Path, figures: bool, ranks: Any, **options: Any) -> None:
+    module = import_module(f"nansei.cli.{COMMANDS[name].module}")
+    getattr(module, f"{name}_command")(path, out, figures, ranks, **options)
 
 
 def command_of(path: Path) -> str:
     from nansei.cli.runfile import read_toml
 
     keys = read_toml(path)[1]
-    return next((name for name, command in COMMANDS.items() if keys.keys() & command.telltales), "traveltime")
+    return next((name for name, command in COMMANDS.items() if keys.keys() & command.telltales), "seismogenic")

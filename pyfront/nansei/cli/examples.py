@@ -29,5 +29,5 @@ def demo_command(out: Path) -> None:
             raise InputError(f"--out {out}: is a file. Choose a folder.")
         write_example("subduction", out, None)
         (out / _MARK).touch()
-    model_command(out / "model.toml", out / "model", figures=True)
+    model_command(out / "model.toml", out / "model", figures=True, ranks=Ranks())
     simulate_command(out / "simulate.toml", out / "simulation", figures=True, ranks=Ranks())

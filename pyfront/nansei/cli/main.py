@@ -10,7 +10,7 @@ import typer
 
 import nansei
 from nansei.cli import batch, converting, looking
-from nansei.cli.commands import COMMANDS
+from nansei.cli.commands import COMMANDS, run_command
 from nansei.cli.console import show_messages
 from nansei.core.launcher import launched_rank
 from nansei.errors import NanseiError
@@ -36,14 +36,6 @@ def _options(
 
 
 @app.command()
-def model(file: RunFilePath, out: Out = Path("out"), figures: Figures = True) -> None:
-    """Build a layered 3-D model from a recipe."""
-    from nansei.cli.model.command import model_command
-
-    model_command(file, out, figures)
-
-
-@app.command()
 def plan(
     file: RunFilePath,
     ranks: Annotated[int, typer.Option(min=1, help="MPI ranks to size the run for.")] = 1,
@@ -56,7 +48,7 @@ def plan(
     plan_command(file, ranks, threads, rate and rate * 1e6)
 
 
-@app.command()
+@app.command(help=COMMANDS["simulate"].about)
 def simulate(
     file: RunFilePath,
     out: Out = Path("out"),
@@ -67,60 +59,19 @@ def simulate(
     source: Annotated[int | None, typer.Option(min=1, metavar="N", help="Run only the Nth source table.")] = None,
     restart: Annotated[bool, typer.Option("--restart", help="Discard the folder's checkpoints first.")] = False,
 ) -> None:
-    """Simulate ground motion, on threads and under mpirun. It resumes from a checkpoint if there is one."""
     from nansei.cli.simulate.command import simulate_command
 
     simulate_command(file, out, figures, _ranks(), time_limit, source, restart)
 
 
-@app.command()
-def corner(file: RunFilePath, out: Out = Path("out"), figures: Figures = True) -> None:
-    """Measure corner frequencies and stress drops from coda spectral ratios."""
-    from nansei.cli.spectra.corner import corner_command
-
-    corner_command(file, out, figures, _ranks())
+def _add_command(name: str) -> None:
+    @app.command(name, help=COMMANDS[name].about)
+    def command(file: RunFilePath, out: Out = Path("out"), figures: Figures = True) -> None:
+        run_command(name, file, out, figures, _ranks(COMMANDS[name].is_parallel))
 
 
-@app.command()
-def tstar(file: RunFilePath, out: Out = Path("out"), figures: Figures = True) -> None:
-    """Measure t* of P and S from their spectra."""
-    from nansei.cli.spectra.tstar import tstar_command
-
-    tstar_command(file, out, figures, _ranks())
-
-
-@app.command()
-def traveltime(file: RunFilePath, out: Out = Path("out"), figures: Figures = True) -> None:
-    """Trace first arrivals from every event to every station."""
-    from nansei.cli.tomography.traveltime import traveltime_command
-
-    traveltime_command(file, out, figures, _ranks())
-
-
-@app.command()
-def qtomo(file: RunFilePath, out: Out = Path("out"), figures: Figures = True) -> None:
-    """Invert t* for a 3-D model of Q."""
-    from nansei.cli.tomography.qtomo import qtomo_command
-
-    qtomo_command(file, out, figures, _ranks())
-
-
-@app.command()
-def vtomo(file: RunFilePath, out: Out = Path("out"), figures: Figures = True) -> None:
-    """Invert arrival times for Vp, Vs, hypocentres and station corrections."""
-    from nansei.cli.tomography.vtomo import vtomo_command
-
-    vtomo_command(file, out, figures, _ranks())
-
-
-@app.command()
-def locate(file: RunFilePath, out: Out = Path("out"), figures: Figures = True) -> None:
-    """Relocate events in any model."""
-    from nansei.cli.location.command import locate_command
-
-    locate_command(file, out, figures, _ranks())
-
-
+for _name in sorted(COMMANDS.keys() - {"simulate"}):
+    _add_command(_name)
 app.command()(batch.job)
 app.add_typer(converting.app, name="convert")
 app.add_typer(looking.app, name="plot")
@@ -200,10 +151,10 @@ def main() -> None:
         release_folders()
 
 
-def _ranks() -> Any:
-    from nansei.core.ranks import world
+def _ranks(is_parallel: bool = True) -> Any:
+    from nansei.core.ranks import Ranks, world
 
-    ranks = world()
+    ranks = world() if is_parallel else Ranks()
     show_messages(ranks.is_root)
     return ranks
 

@@ -14,7 +14,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from nansei.errors import InputError, first_few, suggest
 from nansei.io.text import read_text
-from nansei.io.times import parse_zone
+from nansei.io.times import parse_zone, to_utc
 
 MAX_RUN_FILE_BYTES = 20_000_000
 Key = tuple[str | int, ...]
@@ -81,6 +81,13 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _known_time(moment: Any) -> str:
+    to_utc(moment)
+    return str(moment)
+
+
+#: A time or a date, quoted or not, for `to_utc`.
+Moment = Annotated[str, BeforeValidator(_known_time)]
 Zone = Annotated[str, AfterValidator(_known_zone)]
 Folder = Annotated[Path, AfterValidator(_locate)]
 InputFile = Annotated[Path, AfterValidator(_find_file)]

@@ -72,6 +72,14 @@ def wrap_lon(lon: ArrayLike, centre: float) -> Floats:
     return lon - 360 * np.round((lon - centre) / 360)
 
 
+def continuous_lon(lon: ArrayLike) -> Floats:
+    """As they are written, unless they are closer together when cut at another meridian."""
+    lon = np.asarray(lon, float)
+    if np.ptp(lon) <= 180:
+        return lon
+    return min((lon, lon % 360, wrap_lon(lon, 0)), key=lambda choice: round(float(np.ptp(choice))))
+
+
 def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> Floats:
     lam, phi = np.radians(lon), np.radians(lat)
     return np.stack(np.broadcast_arrays(np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)), -1)

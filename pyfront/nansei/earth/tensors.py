@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nansei.earth.mechanisms import fault_vectors
 from nansei.types import Floats
 
 COMPONENTS = ("rr", "tt", "pp", "rt", "rp", "tp")
@@ -10,13 +11,9 @@ COMPONENTS = ("rr", "tt", "pp", "rt", "rp", "tp")
 
 def double_couple(strike: ArrayLike, dip: ArrayLike, rake: ArrayLike, moment_nm: ArrayLike = 1.0) -> Floats:
     """The tensor of slip on a fault, with angles in degrees as in Aki & Richards."""
-    phi, delta, lam = np.broadcast_arrays(np.radians(strike), np.radians(dip), np.radians(rake))
-    along_strike = np.array([np.zeros_like(phi), -np.cos(phi), np.sin(phi)])
-    up_dip = np.array([np.sin(delta), -np.cos(delta) * np.sin(phi), -np.cos(delta) * np.cos(phi)])
-    normal = np.cross(along_strike, up_dip, axis=0)
-    slip = np.cos(lam) * along_strike + np.sin(lam) * up_dip
-    first, second = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
-    return np.moveaxis(np.asarray(moment_nm) * (normal[first] * slip[second] + normal[second] * slip[first]), 0, -1)
+    normal, slip = fault_vectors(strike, dip, rake)
+    couple = normal[..., :, None] * slip[..., None, :]
+    return np.asarray(moment_nm)[..., None] * from_north_east_down(couple + np.swapaxes(couple, -1, -2))
 
 
 def magnitude_of_moment(moment_nm: ArrayLike) -> Floats:
@@ -43,3 +40,12 @@ def east_north_down(tensor: Floats) -> Floats:
     """The 3 x 3 matrix on the axes that the simulator uses."""
     rr, tt, pp, rt, rp, tp = np.moveaxis(tensor, -1, 0)
     return np.moveaxis(np.array([[pp, -tp, -rp], [-tp, tt, rt], [-rp, rt, rr]]), (0, 1), (-2, -1))
+
+
+def north_east_down(tensor: Floats) -> Floats:
+    """The 3 x 3 matrix on the axes of mechanisms."""
+    return east_north_down(tensor)[..., [1, 0, 2], :][..., [1, 0, 2]]
+
+
+def from_north_east_down(matrix: Floats) -> Floats:
+    return matrix[..., [2, 0, 1, 2, 2, 0], [2, 0, 1, 0, 1, 1]] * [1, 1, 1, 1, -1, -1]

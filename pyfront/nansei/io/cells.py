@@ -73,5 +73,3 @@ def _fit_row(place: str, row: list[str], width: int, delimiter: str) -> list[str
     if delimiter == SPACES:
         raise InputError(f"{place}: {len(row)} values under {width} headings. Write NaN for a missing one.")
     return (row + [""] * width)[:width]
-
-

@@ -4,6 +4,7 @@ from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nansei.errors import InputError
@@ -54,15 +55,20 @@ def read_events(path: Path, zone: tzinfo = UTC, extra: tuple[Column, ...] = ()) 
             table = read_table(path, (*COLUMNS, DATE_COLUMN, *extra), text)
             table.convert_times("time", zone)
             del table.rows["date"]
+    for column in extra:
+        if column.name not in table.rows:
+            table.rows[column.name] = "" if column.is_text else np.nan
     table.drop(table.rows.event.duplicated(), "{event}", "an earlier event has the same name")
     return table
 
 
 def _from_rows(path: Path, by_line: dict[int, dict[str, Any]]) -> Table:
     found = pd.DataFrame.from_dict(by_line, orient="index")
-    rows = found.reindex(columns=[column.name for column in COLUMNS])
-    rows = rows.astype({c.name: float for c in COLUMNS if not c.is_text} | {"time": "datetime64[us]"}).assign(
-        type="", fixed=""
+    rows = found.reindex(columns=[*(column.name for column in COLUMNS), *found.columns.intersection(["quality"])])
+    rows = (
+        rows.astype({c.name: float for c in COLUMNS if not c.is_text} | {"time": "datetime64[us]"})
+        .assign(type="", fixed="")
+        .fillna({"quality": ""})
     )
     table = Table(path, rows, frozenset(found.columns))
     table.drop(rows.time.isna(), "{event}", "its time, place or depth is blank or unreadable")

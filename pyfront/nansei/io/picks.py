@@ -35,7 +35,9 @@ REPEATED = "an earlier row has the same event, station and phase"
 def keep_known(table: Table, events: pd.DataFrame, stations: pd.Series | None) -> None:
     """Drop the rows of a table by event, station and phase that name something unknown, or repeat."""
     rows = table.rows
-    rows["phase"] = rows.phase.map({name: re.sub(r"^([PS])[GNB*]$", r"\1", name.upper()) for name in rows.phase.unique()})
+    rows["phase"] = rows.phase.map(
+        {name: re.sub(r"^([PS])[GNB*]$", r"\1", name.upper()) for name in rows.phase.unique()}
+    )
     table.drop(~rows.phase.isin(["P", "S"]), RECORD, "the phase is neither P nor S")
     table.drop(~table.rows.event.isin(events.event), RECORD, "the event is not in the catalogue")
     if stations is not None:
@@ -43,25 +45,33 @@ def keep_known(table: Table, events: pd.DataFrame, stations: pd.Series | None) -
     table.drop(table.rows.duplicated(["event", "station", "phase"]), RECORD, REPEATED)
 
 
-def _pieces(path: Path, zone: tzinfo) -> Iterator[Table]:
-    text = read_text(path)
+def read_bulletin_picks(path: Path, text: str) -> Table | None:
+    """From QuakeML or a phase file; None for anything else."""
     by_line: dict[float, dict[str, Any]]
     if text[:1000].lstrip().startswith("<"):
         by_line = dict(enumerate((row for event in parse_quakeml(path, text) for row in pick_rows(event)), 1))
     elif bulletin := parse_phase_file(path, text):
         by_line = bulletin.picks
     else:
-        for table in stream_table(path, _COLUMNS, text):
-            if not {"time", "travel_time_s"} & table.present:
-                raise InputError(f"{path}: there is no column time or travel_time_s. Add one.")
-            table.convert_times("time", zone)
-            yield table
-        return
+        return None
     if not by_line:
         raise InputError(f"{path}: holds no picks. Export it with them.")
     rows = pd.DataFrame.from_dict(by_line, orient="index").reindex(columns=[column.name for column in _COLUMNS])
+    rows = rows.fillna({"polarity": ""}) if rows.polarity.notna().any() else rows.assign(polarity="")
     rows = rows.astype({"time": "datetime64[us]", "travel_time_s": float, "sigma_s": float})
-    yield Table(path, rows, frozenset(rows.columns))
+    return Table(path, rows, frozenset(rows.columns))
+
+
+def _pieces(path: Path, zone: tzinfo) -> Iterator[Table]:
+    text = read_text(path)
+    if bulletin := read_bulletin_picks(path, text):
+        yield bulletin
+        return
+    for table in stream_table(path, _COLUMNS, text):
+        if not {"time", "travel_time_s"} & table.present:
+            raise InputError(f"{path}: there is no column time or travel_time_s. Add one.")
+        table.convert_times("time", zone)
+        yield table
 
 
 def stream_picks(path: Path, events: pd.DataFrame, stations: pd.Series | None, zone: tzinfo = UTC) -> Iterator[Table]:

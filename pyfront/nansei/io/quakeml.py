@@ -13,7 +13,6 @@ from nansei.errors import InputError
 from nansei.io.atomic import replacing
 
 
-
 def parse_quakeml(path: Path, text: str) -> list[Any]:
     """ObsPy events from text that is decoded already."""
     from obspy import read_events
@@ -47,6 +46,9 @@ def event_row(event: Any) -> dict[str, Any]:
     if mechanism := event.preferred_focal_mechanism() or next(iter(event.focal_mechanisms), None):
         if mechanism.moment_tensor:
             row["moment_nm"] = mechanism.moment_tensor.scalar_moment
+        for comment in mechanism.comments:
+            if grade := re.fullmatch("quality ([A-F])", comment.text or ""):
+                row["quality"] = grade[1]
         if plane := mechanism.nodal_planes and mechanism.nodal_planes.nodal_plane_1:
             row |= {"strike": plane.strike, "dip": plane.dip, "rake": plane.rake}
     return row
@@ -106,7 +108,9 @@ def _origin(row: dict[str, Any]) -> Any:
         origin.depth_errors.uncertainty = 1000 * row["sigma_depth_km"]
         origin.time_errors.uncertainty = row["sigma_time_s"]
         origin.latitude_errors.uncertainty = kilometers2degrees(row["sigma_north_km"])
-        origin.longitude_errors.uncertainty = kilometers2degrees(row["sigma_east_km"]) / math.cos(math.radians(row["lat"]))
+        origin.longitude_errors.uncertainty = kilometers2degrees(row["sigma_east_km"]) / math.cos(
+            math.radians(row["lat"])
+        )
     return origin
 
 

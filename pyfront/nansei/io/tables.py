@@ -1,17 +1,14 @@
 """The one table reader, and its writer. docs/files.md lists the forms that it accepts."""
 
-import csv
-import io
-import logging
 import math
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from difflib import Iterator, SequenceMatcher
+from difflib import SequenceMatcher
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,8 +39,7 @@ class Column:
     hint: str = "Check the unit."
 
 
-@dataclass(frozen=True)
-class Rejection:
+class Rejection(NamedTuple):
     """A record that was left out. `reason` is the same for all with one cause; `detail` has the values."""
 
     file: str
@@ -69,10 +65,10 @@ class Table:
         """Move rows to `rejected`, leaving a new `rows`. `record` and `detail` may name their cells in braces."""
         bad = np.asarray(bad, bool)
         rows = self.rows[bad]
-        for line, cells in zip(rows.index, rows.to_dict("records"), strict=True):
-            self.rejected.append(
-                Rejection(str(self.path), int(line), record.format(**cells), reason, detail.format(**cells))
-            )
+        names, file = [name for name in rows if f"{{{name}" in record + detail], str(self.path)
+        for line, *values in rows[names].itertuples(name=None):
+            cells = dict(zip(names, values, strict=True))
+            self.rejected.append(Rejection(file, int(line), record.format(**cells), reason, detail.format(**cells)))
         self.rows = self.rows.take(np.flatnonzero(~bad)) if len(rows) else self.rows.copy(deep=False)
 
     def convert_times(self, name: str, zone: tzinfo) -> None:
@@ -178,7 +174,7 @@ def write_table(path: Path, rows: pd.DataFrame) -> None:
 
 
 def write_rejections(path: Path, rejections: Sequence[Rejection]) -> None:
-    rows = pd.DataFrame(map(vars, rejections), columns=list(Rejection.__dataclass_fields__))
+    rows = pd.DataFrame(rejections, columns=Rejection._fields)
     write_table(path, rows.astype({"line": "Int64"}))
 
 

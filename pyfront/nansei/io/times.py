@@ -64,6 +64,15 @@ def parse_times(cells: pd.Series, zone: tzinfo = UTC) -> pd.Series:
     return times
 
 
+def to_utc(moment: object, zone: str = "UTC") -> pd.Timestamp:
+    """One time or date of a run file. Raises ValueError."""
+    text = str(moment)
+    try:
+        return parse_times(pd.Series([text if re.search("[:時]", text) else f"{text} 00:00:00"]), parse_zone(zone))[0]
+    except CellError as error:
+        raise ValueError(f"it {error}") from None
+
+
 def format_times(times: pd.Series) -> pd.Series:
     return times.dt.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from nansei.errors import InputError
-from nansei.io.stations import LAT_COLUMN, LON_COLUMN
 from nansei.io.cells import COMMENT, SPACES, cells_of
+from nansei.io.stations import LAT_COLUMN, LON_COLUMN
 from nansei.io.tables import Column, parse_table
 from nansei.io.text import read_text
 from nansei.types import Floats, Ints

@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -100,7 +100,7 @@ class Measurer:
             for name in ("amplitude", "noise_variance")
         }
         with replacing(self.cache_file(task)) as temporary:
-            np.savez(temporary, notes=json.dumps([rows, [astuple(one) for one in rejected]]).encode(), **arrays)
+            np.savez(temporary, notes=json.dumps([rows, rejected]).encode(), **arrays)
 
     def is_done(self, task: EventTask) -> bool:
         try:
@@ -168,10 +168,10 @@ class FileIndex:
         return float(self.spans_s[np.abs(self.spans_s[:, 0] - time_s).argmin(), 0])
 
 
-def _survey_file(path: Path) -> tuple[float, float, list[tuple]]:
+def _survey_file(path: Path) -> tuple[float, float, list[Rejection]]:
     pieces, rejected = read_waveforms(path)
     starts, ends = [piece.start_s for piece in pieces], [piece.end_s for piece in pieces]
-    return min(starts, default=np.inf), max(ends, default=-np.inf), [astuple(one) for one in rejected]
+    return min(starts, default=np.inf), max(ends, default=-np.inf), rejected
 
 
 def _version(path: Path) -> tuple[int, int]:

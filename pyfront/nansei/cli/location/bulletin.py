@@ -9,12 +9,10 @@ from nansei.cli.catalogue import PLACE, load_events, load_stations
 from nansei.cli.location.keys import PickKeys
 from nansei.cli.location.screening import screened_picks
 from nansei.cli.output import OutputFolder
-from nansei.earth.frame import Frame, distance_km, wrap_lon
+from nansei.earth.frame import Frame, wrap_lon
 from nansei.earth.model import EarthModel
-from nansei.io.picks import RECORD, read_picks
 from nansei.io.quakeml import write_quakeml
-from nansei.io.tables import Table, write_table
-from nansei.io.times import parse_zone
+from nansei.io.tables import write_table
 from nansei.location.arrivals import FIXED, FIXED_DEPTH, FREE, PHASES, Arrivals, on_globe
 from nansei.location.locating import Locations
 from nansei.location.quality import describe_locations
@@ -58,7 +56,11 @@ class Bulletin:
         residuals = pd.DataFrame(names | {"residual_s": found.residual_s.round(4), "weight": found.trust.round(3)})
         write_table(folder.path("residuals.csv"), residuals)
         if keys.quakeml:
-            write_quakeml(folder.path("events.xml"), events, residuals.assign(time=self._pick_times(), sigma_s=self.arrivals.sigma_s))
+            write_quakeml(
+                folder.path("events.xml"),
+                events,
+                residuals.assign(time=self._pick_times(), sigma_s=self.arrivals.sigma_s),
+            )
         return events
 
     def _pick_times(self) -> pd.Series:
@@ -66,7 +68,9 @@ class Bulletin:
         return origins + pd.to_timedelta(self.arrivals.time_s.round(6), "s")
 
 
-def load_bulletin(keys: PickKeys, model: EarthModel, folder: OutputFolder, progress: Progress, frame: Frame | None = None) -> Bulletin:
+def load_bulletin(
+    keys: PickKeys, model: EarthModel, folder: OutputFolder, progress: Progress, frame: Frame | None = None
+) -> Bulletin:
     events, stations = load_events(keys, model, folder), load_stations(keys.stations, model, folder, frame).rows
     events.rows["held"] = events.rows.fixed.str.lower().map(_HELD)
     events.refuse(events.rows.held.isna(), "fixed = {fixed!r}: write depth, all, or nothing.")
@@ -74,7 +78,10 @@ def load_bulletin(keys: PickKeys, model: EarthModel, folder: OutputFolder, progr
     folder.reject([*picks.rejected, *events.rejected])
     if events.rows.empty:
         raise folder.nothing_usable("no event has enough picks")
-    picks.refuse(keys.quakeml & (np.arange(len(picks.rows)) >= MAX_QUAKEML_PICKS), f"quakeml = true takes {MAX_QUAKEML_PICKS:,} picks. Remove it.")
+    picks.refuse(
+        keys.quakeml & (np.arange(len(picks.rows)) >= MAX_QUAKEML_PICKS),
+        f"quakeml = true takes {MAX_QUAKEML_PICKS:,} picks. Remove it.",
+    )
     rows = picks.rows
     number = pd.Index(events.rows.event).get_indexer(rows.event.cat.categories)[rows.event.cat.codes]
     order = slice(None) if (number[1:] >= number[:-1]).all() else np.argsort(number, kind="stable")
@@ -87,5 +94,3 @@ def load_bulletin(keys: PickKeys, model: EarthModel, folder: OutputFolder, progr
     hypocentres = np.column_stack([events.rows[PLACE], np.zeros(len(events.rows))])
     hypocentres[:, 0] = wrap_lon(hypocentres[:, 0], hypocentres[0, 0])
     return Bulletin(events.rows, stations, arrivals, hypocentres, events.rows.held.to_numpy(int))
-
-

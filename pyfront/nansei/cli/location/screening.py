@@ -58,7 +58,10 @@ def _drop_clashes(picks: Table) -> None:
     """In the order of event, station and phase, a repeat follows its original, and S follows its P."""
     for reason in (REPEATED, "S is picked before P"):
         rows = picks.rows
-        key = rows.event.cat.codes.to_numpy(np.int64) * len(rows.station.cat.categories) + rows.station.cat.codes.to_numpy()
+        key = (
+            rows.event.cat.codes.to_numpy(np.int64) * len(rows.station.cat.categories)
+            + rows.station.cat.codes.to_numpy()
+        )
         key = 2 * key + rows.phase.cat.codes.to_numpy()
         order, bad = np.argsort(key, kind="stable"), np.zeros(len(key), bool)
         key = key[order]

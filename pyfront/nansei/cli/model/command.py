@@ -16,6 +16,7 @@ from nansei.cli.model.surfaces import Surfaces
 from nansei.cli.output import OutputFolder, Warnings
 from nansei.cli.runfile import RunFile, load_run_file
 from nansei.core.memory import available_bytes
+from nansei.core.ranks import Ranks
 from nansei.earth.building.assembly import Assembled, assemble
 from nansei.earth.building.exchange import export_layers, import_layers
 from nansei.earth.building.mesh import Mesh
@@ -32,7 +33,7 @@ log = logging.getLogger(__name__)
 _SPARE_SURFACES = 16
 
 
-def model_command(path: Path, out: Path, figures: bool) -> None:
+def model_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
     warnings = Warnings()
     run = load_run_file(path, RecipeKeys)
     with run.blaming():

@@ -1,0 +1,52 @@
+!> The double couples that fit an event's P polarities (Hardebeck & Shearer 2002).
+module nansei_polarity_search
+  use nansei_kinds, only: i4, i8, sp
+  implicit none
+  private
+  public :: search_events
+
+contains
+
+  !> A ray leaves upwards (polarity +1) where it is nearer to the T axis than to the P axis.
+  subroutine search_events(axes, first, rays, polarity, allowed, threads, accepted)
+    real(sp), contiguous, intent(in) :: axes(:, :)  !< (mechanism, [T, P] on three axes)
+    integer(i8), intent(in) :: first(:)             !< event e has the picks after first(e), up to first(e + 1)
+    real(sp), intent(in) :: rays(:, :, :)           !< (axis, trial, pick)
+    integer(i4), intent(in) :: polarity(:)
+    integer(i4), intent(in) :: allowed(:, :)        !< ([misfits, misfits beyond the fewest], event)
+    integer, intent(in) :: threads
+    integer(i4), contiguous, intent(inout) :: accepted(:, :)  !< (mechanism, event): the trials that accept it
+    integer(i4), allocatable :: wrong(:)
+    integer(i8) :: pick
+    integer :: event, trial, most
+
+    !$omp parallel num_threads(threads) private(wrong, pick, trial, most)
+    allocate (wrong(size(axes, 1)))
+    !$omp do schedule(dynamic)
+    do event = 1, size(accepted, 2)
+      do trial = 1, size(rays, 2)
+        wrong = 0
+        do pick = first(event) + 1, first(event + 1)
+          call count_misfits(axes, rays(:, trial, pick), real(polarity(pick), sp), wrong)
+        end do
+        most = max(allowed(1, event), minval(wrong) + allowed(2, event))
+        accepted(:, event) = accepted(:, event) + merge(1, 0, wrong <= most)
+      end do
+    end do
+    !$omp end parallel
+  end subroutine search_events
+
+  pure subroutine count_misfits(axes, ray, polarity, wrong)
+    real(sp), contiguous, intent(in) :: axes(:, :)
+    real(sp), intent(in) :: ray(3), polarity
+    integer(i4), contiguous, intent(inout) :: wrong(:)
+    real(sp) :: along_t, along_p
+    integer :: m
+
+    do m = 1, size(wrong)
+      along_t = ray(1)*axes(m, 1) + ray(2)*axes(m, 2) + ray(3)*axes(m, 3)
+      along_p = ray(1)*axes(m, 4) + ray(2)*axes(m, 5) + ray(3)*axes(m, 6)
+      wrong(m) = wrong(m) + merge(1, 0, polarity*(abs(along_t) - abs(along_p)) < 0)
+    end do
+  end subroutine count_misfits
+end module nansei_polarity_search

@@ -1,0 +1,1 @@
+"""`nansei seismogenic`, `mechanism` and `stress`."""

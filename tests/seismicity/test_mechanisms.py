@@ -1,0 +1,201 @@
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from obspy.imaging.beachball import aux_plane
+from scipy.spatial.transform import Rotation
+
+from nansei import Frame
+from nansei.earth.mechanisms import axes_of_fault, direction, fault_angles, fault_vectors, kagan_angle
+from nansei.io.events import read_events
+from nansei.seismicity.stress import Stress, StressInversion, principal
+from support.commands import launch, refusal, succeed
+
+ANGLES = ["strike", "dip", "rake"]
+KEYS = 'events = "events.csv"\nstations = "stations.csv"\npolarities = "picks.csv"\n'
+faults = st.tuples(st.floats(1, 359), st.floats(2, 88), st.floats(2, 178) | st.floats(-178, -2))
+
+
+def apart_deg(first, second):
+    return kagan_angle(axes_of_fault(*np.transpose(first)), axes_of_fault(*np.transpose(second)))
+
+
+@given(faults, st.floats(0, 59), st.integers(0, 99))
+def test_planes_and_rotations(angles, turn_deg, seed):
+    normal, slip = fault_vectors(*angles)
+    assert fault_angles(normal, slip) == pytest.approx(angles, abs=1e-6)
+    assert apart_deg(fault_angles(slip, normal), angles) < 1e-3
+    assert fault_angles(slip, normal)[1] == pytest.approx(aux_plane(*angles)[1], abs=1e-4)
+    turn = Rotation.from_rotvec(turn_deg * Rotation.random(random_state=seed).apply([1, 0, 0]), degrees=True)
+    assert apart_deg(fault_angles(*turn.apply([normal, slip])), angles) == pytest.approx(turn_deg, abs=1e-3)
+
+
+def radiation(strike, dip, rake, takeoff, azimuth):
+    """Aki & Richards (2002), eq. 4.89."""
+    phi, d, r, i = np.radians(azimuth - strike), *np.radians([dip, rake]), np.radians(takeoff)
+    sideways = np.sin(d) * np.sin(i) ** 2 * np.sin(2 * phi) - np.cos(d) * np.sin(2 * i) * np.cos(phi)
+    upwards = np.sin(2 * d) * (np.cos(i) ** 2 - (np.sin(i) * np.sin(phi)) ** 2) + np.cos(2 * d) * np.sin(
+        2 * i
+    ) * np.sin(phi)
+    return np.cos(r) * sideways + np.sin(r) * upwards
+
+
+def test_planted_polarities_with_reversals_and_poor_events(tmp_path):
+    random, truth = np.random.default_rng(4), [(30, 60, 40), (200, 45, -90), (100, 85, 175), (30, 60, 40), (30, 60, 40)]
+    takeoff, azimuth = np.degrees(np.arccos(-random.uniform(0.1, 1, 90))), random.uniform(0, 360, 90)
+    north, east, _ = (direction(azimuth, 0) * -10 * np.tan(np.radians(takeoff))[:, None]).T
+    lon, lat = Frame(135, 35).to_geographic(east, north)
+    pd.DataFrame({"station": range(90), "lon": lon, "lat": lat}).to_csv(tmp_path / "stations.csv", index=False)
+    pd.DataFrame({"event": range(6), "time": "2020-05-01T12:00:00", "lon": 135, "lat": 35, "depth_km": 10}).to_csv(
+        tmp_path / "events.csv", index=False
+    )
+    wired = np.where(np.arange(90) < 30, -1, 1)
+    picks = pd.concat(
+        pd.DataFrame(
+            {
+                "event": n,
+                "station": range(90),
+                "polarity": np.where(wired * radiation(*angles, takeoff, azimuth) > 0, "U", "d"),
+                "towards": azimuth,
+            }
+        )
+        for n, angles in enumerate(truth)
+    )
+    picks.query("event < 3 or (event == 3 and station < 6) or (event == 4 and towards < 100)").to_csv(
+        tmp_path / "picks.csv", index=False
+    )
+    (tmp_path / "r.csv").write_text(
+        "station,start,end\n" + "".join(f"{n},,2020-05-01\n{n + 30},2020-05-02,\n" for n in range(30))
+    )
+    (tmp_path / "layers.csv").write_text("top_km,vp_km_s,vs_km_s,density_g_cm3\n0,6,3.5,2.7\n")
+    (tmp_path / "run.toml").write_text(KEYS + 'reversals = "r.csv"\nmodel = {layers = "layers.csv"}\n')
+    record = succeed("mechanism", tmp_path / "run.toml", tmp_path / "out", "--figures")
+    assert {"figures/maps.png", "figures/polarities.png"} < set(record["outputs"])
+    found = pd.read_csv(tmp_path / "out/mechanisms.csv")
+    assert "".join(found.quality) == "AAAFE"
+    assert apart_deg(found[ANGLES][:3].to_numpy(), truth[:3]).max() < 12
+    assert list(pd.read_csv(tmp_path / "out/rejected.csv").reason) == ["the event has no polarity"]
+    again = read_events(tmp_path / "out/mechanisms.xml").rows
+    assert again[[*ANGLES, "quality"]].to_numpy().tolist() == found[[*ANGLES, "quality"]].to_numpy().tolist()
+    outcome = launch(
+        "-m",
+        "nansei",
+        "mechanism",
+        tmp_path / "run.toml",
+        "--out",
+        tmp_path / "two",
+        "--no-figures",
+        ranks=2,
+        threads=1,
+    )
+    assert outcome.status == 0, outcome.err
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "two/mechanisms.csv"), found)
+    (tmp_path / "picks.csv").write_text("event,station,polarity\n0,1,sideways\n")
+    assert "line 2" in refusal("mechanism", tmp_path / "run.toml", "--out", tmp_path / "out")
+
+
+def slipping(axes, ratio, count, random, near_failure, noise_deg=15):
+    """Mechanisms under a stress, turned by an RMS of `noise_deg`, half of them given by their other plane."""
+    tensor = axes.T @ np.diag([-1, 2 * ratio - 1, 1]) @ axes
+    normal = Rotation.random(20 * count, random).apply([1, 0, 0])
+    pull = np.einsum("mi,ij,mj->m", normal, tensor, normal)
+    shear = normal @ tensor - pull[:, None] * normal
+    size = np.linalg.norm(shear, axis=1)
+    chosen = np.argsort(-(size + 0.6 * pull))[: 4 * count : 4] if near_failure else np.arange(count)
+    turn = Rotation.from_rotvec(random.normal(0, noise_deg / np.sqrt(3), (count, 3)), degrees=True)
+    normal, slip = turn.apply(normal[chosen]), turn.apply((shear / size[:, None])[chosen])
+    return np.where(random.random((count, 1)) < 0.5, fault_angles(normal, slip), fault_angles(slip, normal))
+
+
+@pytest.mark.parametrize(("planes", "near_failure"), [("unstable", True), ("fitting", False)])
+@pytest.mark.parametrize("ratio", [0.25, 0.5, 0.75])
+def test_a_planted_stress(ratio, planes, near_failure):
+    random = np.random.default_rng(5)
+    axes = Rotation.random(random_state=random).as_matrix()
+    stress = StressInversion(planes, variable_shear=not near_failure, resamples=50).solve(slipping(axes, ratio, 400, random, near_failure))
+    found, found_ratio = principal(stress.tensor)
+    off_deg = np.degrees(np.arccos(np.abs((found * axes).sum(1))))
+    print(f"{planes}, R {ratio}: axes {off_deg.round(1)}°, R {found_ratio:.2f}")
+    assert off_deg.max() < 5
+    assert found_ratio == pytest.approx(ratio, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("north_east_down", "strike", "dip", "rake"),
+    [
+        ((-1, 0, 1), 90, 30, 90),
+        ((1, 0, -1), 270, 60, -90),
+        ((-1, 1, 0), 30, 90, 0),
+        ((-1, 1, 0), 330, 90, 180),
+        # Bott (1959): tan(rake) = cos(dip) (m² + 1)/(l m) here, with l and m the horizontal cosines of the normal.
+        ((-1, 0, 1), 45, 60, np.degrees(np.arctan(0.5 * 1.5 / 0.5))),
+    ],
+)
+def test_textbook_rakes(north_east_down, strike, dip, rake):
+    tensor = np.diag(north_east_down).astype(float)
+    found = Stress(tensor, tensor[None], np.zeros(0), np.zeros(0), 0.95).rake_on(strike, dip)["rake"]
+    assert (found - rake + 180) % 360 == pytest.approx(180, abs=0.01)
+
+
+def test_two_provinces_on_a_grid(tmp_path):
+    random = np.random.default_rng(6)
+    angles = [slipping(np.eye(3)[order], 0.5, 100, random, True) for order in ([1, 0, 2], [2, 1, 0])]
+    events = pd.DataFrame(np.concatenate(angles), columns=ANGLES).assign(lat=35, depth_km=9, time="2020-01-01T00:00:00")
+    events.assign(event=range(200), lon=np.repeat([135, 137], 100) + random.uniform(-0.3, 0.3, 200)).to_csv(
+        tmp_path / "m.csv", index=False
+    )
+    (tmp_path / "f.csv").write_text("fault,lon,lat,strike,dip\nwest,135,35,0,35\neast,137,35,90,60\nfar,140,35,0,50\n")
+    (tmp_path / "run.toml").write_text(
+        'mechanisms = "m.csv"\nspacing_deg = 1\nhalf_width_deg = 0.5\nfaults = "f.csv"\n'
+    )
+    assert "figures/map.png" in succeed("stress", tmp_path / "run.toml", tmp_path / "out", "--figures")["outputs"]
+    nodes = pd.read_csv(tmp_path / "out/stress.csv").dropna(subset="lon")
+    assert list(nodes.regime) == ["thrust", "normal"]
+    assert list(nodes.shmax_deg) == pytest.approx([90, 90], abs=8)
+    assert list(pd.read_csv(tmp_path / "out/faults.csv").rake) == pytest.approx([90, -90, np.nan], abs=8, nan_ok=True)
+
+
+@pytest.mark.realdata
+def test_northridge_against_hash(shared, tmp_path):
+    data, picks, waiting = shared / "data/northridge-polarities", [], []
+    for line in (data / "north2.phase").read_text().splitlines():
+        if len(cells := line.split()) == 1:
+            picks, waiting = picks + [(cells[0], *pick) for pick in waiting], []
+        elif len(line) < 30:
+            waiting.append((cells[0], cells[4], {"I": 1, "E": 0.5}[cells[3].upper()]))
+    pd.DataFrame(picks, columns=["event", "station", "polarity", "weight"]).to_csv(tmp_path / "picks.csv", index=False)
+    with gzip.open(data / "scsn.stations.gz", "rt", errors="replace") as lines:
+        places = {line[:4].strip(): (float(line[51:61]), float(line[41:50])) for line in lines}
+    pd.DataFrame(places, ["lon", "lat"]).T.loc[sorted({pick[1] for pick in picks} & places.keys())].to_csv(
+        tmp_path / "stations.csv", index_label="station"
+    )
+    reference = pd.read_csv(data / "example2.out", sep=r"\s+", names=range(32), index_col=0)
+    events = pd.DataFrame(
+        {"lon": reference[11], "lat": reference[10], "depth_km": reference[12], "sigma_depth_km": reference[16]}
+    )
+    events["time"] = ["{}-{}-{} {}:{}".format(*row) for row in reference[[1, 2, 3, 4, 5]].to_numpy()]
+    events[~events.index.duplicated()].to_csv(tmp_path / "events.csv", index_label="event")
+    names = ["socal", "north", "lab1", "sgm1", "vb1"]
+    for name in names:
+        profile = pd.read_csv(data / f"vz.{name}", sep=r"\s+", names=["depth_km", "vp_km_s"])
+        profile.assign(vs_km_s=profile.vp_km_s / 1.73).to_csv(tmp_path / f"{name}.csv", index=False)
+    keys = f"{KEYS}reversals = '{data / 'scsn.reverse'}'\nmax_distance_km = 120\n"
+    models = "".join(f'[[other_model]]\nprofile = "{name}.csv"\n' for name in names[1:])
+    (tmp_path / "run.toml").write_text(f'{keys}[model]\nprofile = "socal.csv"\n{models}')
+    succeed("mechanism", tmp_path / "run.toml", tmp_path / "out")
+    found = pd.read_csv(tmp_path / "out/mechanisms.csv", index_col="event")
+    for name in ("example1.out", "example2.out"):
+        good = pd.read_csv(data / name, sep=r"\s+", names=range(32), index_col=0)
+        good = good[good[28].isin(["A", "B"])]
+        off_deg = apart_deg(found.loc[good.index, ANGLES].to_numpy(), good[[21, 22, 23]].to_numpy())
+        within = off_deg <= (good[24] + good[25]) / 2
+        print(f"{name}: {within.sum()} of {len(good)}, median {np.median(off_deg):.1f}°, worst {off_deg.max():.1f}°")
+        assert within.mean() >= 0.9
+    (tmp_path / "stress.toml").write_text('mechanisms = "out/mechanisms.csv"\n')
+    stress = succeed("stress", tmp_path / "stress.toml", tmp_path / "stress")["result"]
+    print(stress, found.quality.value_counts())
+    assert stress["regime"] == "thrust"
+    assert 0 < stress["shmax_deg"] < 35
