@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from support.commands import nansei, succeed
+from support.real_records import unpack_sichuan
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
@@ -29,6 +30,11 @@ def pytest_runtest_setup(item):
 @pytest.fixture(scope="session")
 def shared():
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def sichuan(shared, tmp_path_factory):
+    return unpack_sichuan(shared / "data/sichuan-2019-cluster", tmp_path_factory.mktemp("sichuan"))
 
 
 @pytest.fixture(scope="session")

@@ -115,7 +115,9 @@ def slipping(axes, ratio, count, random, near_failure, noise_deg=15):
 def test_a_planted_stress(ratio, planes, near_failure):
     random = np.random.default_rng(5)
     axes = Rotation.random(random_state=random).as_matrix()
-    stress = StressInversion(planes, variable_shear=not near_failure, resamples=50).solve(slipping(axes, ratio, 400, random, near_failure))
+    stress = StressInversion(planes, variable_shear=not near_failure, resamples=50).solve(
+        slipping(axes, ratio, 400, random, near_failure)
+    )
     found, found_ratio = principal(stress.tensor)
     off_deg = np.degrees(np.arccos(np.abs((found * axes).sum(1))))
     print(f"{planes}, R {ratio}: axes {off_deg.round(1)}°, R {found_ratio:.2f}")

@@ -1,25 +1,11 @@
-import tarfile
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from support.commands import nansei, refusal, succeed
+from support.commands import refusal, succeed
+from support.real_records import SICHUAN, grsn_keys
 
 pytestmark = pytest.mark.realdata
-LAYERS = "top_km,vp_km_s,vs_km_s,density_g_cm3\n0,{}\n30,8.0,4.5,3.3\n"
-SICHUAN = """events = "events.csv"
-waveforms = "sac/{event}/*"
-motion = "velocity"
-model = {layers = "layers.csv"}
-"""
-SMALL_EVENTS = """time_zone = "+08:00"
-clip_counts = 134217728
-pair_distance_km = 3
-corner_range_hz = [0.5, 100]
-joint = true
-coda = {band_hz = [0.5, 30], window_s = 5.12}
-"""
 
 
 def test_stress_drops_of_kawase_and_matsuo(shared, tmp_path):
@@ -34,29 +20,6 @@ def test_stress_drops_of_kawase_and_matsuo(shared, tmp_path):
     crustal = np.exp(np.log(bar[found.type == "crustal"]).mean())
     print(f"crustal mean {crustal:.2f} bar")
     assert crustal == pytest.approx(10, abs=0.5)
-
-
-@pytest.fixture(scope="module")
-def sichuan(shared, tmp_path_factory):
-    folder, data = tmp_path_factory.mktemp("sichuan"), shared / "data/sichuan-2019-cluster"
-    with tarfile.open(data / "sac.tar.gz") as archive:
-        archive.extraction_filter = getattr(tarfile, "data_filter", None)
-        archive.extractall(folder)
-    clock = ["year", "month", "day", "hour", "minute", "second"]
-    events = pd.read_csv(data / "catalog", sep=r"\s+", names=[*clock, "magnitude", "lat", "lon", "depth_km", "event"])
-    events = events[events.event.isin([int(path.name) for path in (folder / "sac").iterdir()])]
-    events = events.assign(time=pd.to_datetime(events[clock])).drop(columns=clock)
-    events.to_csv(folder / "raw.csv", index=False)
-    events.assign(lon=events.lon + 200).to_csv(folder / "events.csv", index=False)
-    stations = pd.read_csv(data / "station.txt", sep=r"\s+", names=["station", "lat", "lon", "depth"])
-    stations = stations.assign(station=stations.station.str[2:], elevation_m=-1000 * stations.pop("depth"))
-    stations = stations[stations.station.isin({path.stem for path in folder.glob("sac/*/*")})]
-    stations.to_csv(folder / "raw_stations.csv", index=False)
-    for name, rows in (("all", stations), ("odd", stations[::2]), ("even", stations[1::2])):
-        rows.assign(lon=rows.lon + 200).to_csv(folder / f"{name}.csv", index=False)
-        (folder / f"{name}.toml").write_text(f'stations = "{name}.csv"\n{SICHUAN}{SMALL_EVENTS}')
-    (folder / "layers.csv").write_text(LAYERS.format("5.5,3.1,2.6"))
-    return folder
 
 
 def test_the_raw_sichuan_catalogue_is_diagnosed(sichuan):
@@ -86,15 +49,7 @@ def test_two_halves_of_the_sichuan_stations_agree(sichuan):
 
 
 def test_grsn_runs_with_its_responses(shared, tmp_path):
-    data = shared / "data/grsn-2001-2004-coda"
-    assert nansei("convert", "events", data / "example_events.xml", "--out", tmp_path / "events.csv").status == 0
-    (tmp_path / "layers.csv").write_text(LAYERS.format("6.0,3.5,2.7"))
-    keys = f"""events = "events.csv"
-stations = "{data}/example_inventory.xml"
-responses = "{data}/example_inventory.xml"
-waveforms = "{data}/example_data.mseed"
-model = {{layers = "layers.csv"}}
-"""
+    keys = grsn_keys(shared / "data/grsn-2001-2004-coda", tmp_path)
     (tmp_path / "corner.toml").write_text(keys + "min_pairs = 1\npair_distance_km = 500\ncoda = {band_hz = [0.2, 6]}\n")
     (tmp_path / "tstar.toml").write_text(
         keys + "solve_corners = true\nalpha = 0\ndirect = {band_hz = [0.5, 7], window_s = 8}\n"

@@ -21,6 +21,7 @@ def bench_command(
         _time_solver(openswpc, cells, steps, repeats)
         return
     from nansei.location.benchmark import time_locate
+    from nansei.separation.benchmark import time_separate
     from nansei.spectra.benchmark import time_pairs
     from nansei.tomography.benchmark import time_nnls
     from nansei.tomography.velocity_benchmark import time_vtomo
@@ -29,6 +30,7 @@ def bench_command(
         others: dict[str, Callable[[], dict[str, str]]] = {
             "pairs": time_pairs,
             "nnls": time_nnls,
+            "separate": time_separate,
             "locate": lambda: time_locate(share),
             "vtomo": lambda: time_vtomo(share, progress),
         }

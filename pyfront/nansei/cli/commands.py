@@ -23,6 +23,19 @@ class Command:
 
 
 COMMANDS = {
+    "site": Command(
+        "Fit a soil column to borehole records, or give a log's amplification.",
+        "separation.site",
+        "separation.keys.SiteKeys",
+        ("log",),
+        is_parallel=False,
+    ),
+    "separate": Command(
+        "Separate source, path and site spectra.",
+        "separation.separate",
+        "separation.keys.SeparateKeys",
+        ("reference_station",),
+    ),
     "simulate": Command(
         "Simulate ground motion. It resumes from a checkpoint if there is one.",
         "simulate.command",

@@ -102,7 +102,8 @@ def demo(out: Out = Path("demo")) -> None:
 @app.command()
 def bench(
     what: Annotated[
-        str, typer.Argument(help="solver, pairs (of `corner`), nnls (of `qtomo`), locate or vtomo.")
+        str,
+        typer.Argument(help="solver, pairs (of `corner`), nnls (of `qtomo`), locate, vtomo, separate or backproject."),
     ] = "solver",
     openswpc: Annotated[
         Path | None, typer.Option(metavar="BINARY", help="Also time this swpc_3d.x on the same problem.")

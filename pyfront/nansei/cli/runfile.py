@@ -88,6 +88,8 @@ def _known_time(moment: Any) -> str:
 
 #: A time or a date, quoted or not, for `to_utc`.
 Moment = Annotated[str, BeforeValidator(_known_time)]
+#: Of a station or an event, which may be written as a number.
+Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 Zone = Annotated[str, AfterValidator(_known_zone)]
 Folder = Annotated[Path, AfterValidator(_locate)]
 InputFile = Annotated[Path, AfterValidator(_find_file)]

@@ -1,10 +1,10 @@
 """Tables that mean the same in every run file."""
 
-from typing import Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from nansei.cli.runfile import InputFile, Keys, Latitude, Longitude, Number, Positive, Zone
+from nansei.cli.runfile import AnyCase, InputFile, InputFiles, Keys, Latitude, Longitude, Number, Positive, Zone
 from nansei.earth.flat import read_layers, read_profile
 from nansei.earth.frame import Frame
 from nansei.earth.model import EarthModel
@@ -44,6 +44,20 @@ class SectionLineKeys(Keys):
     def _has_length(self) -> Self:
         if self.start == self.end:
             raise ValueError("starts where it ends. Give two different points, as [lon, lat].")
+        return self
+
+
+class WaveformKeys(Keys):
+    waveforms: str | None = None
+    motion: Annotated[Literal["displacement", "velocity", "acceleration"], AnyCase] | None = None
+    scale: Positive = 1.0
+    responses: InputFiles | None = None
+    clip_counts: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_unit(self) -> Self:
+        if self.motion and self.responses:
+            raise ValueError("has motion and responses. Keep one.")
         return self
 
 

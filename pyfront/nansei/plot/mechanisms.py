@@ -57,7 +57,9 @@ def plot_polarities(mechanisms: pd.DataFrame, picks: pd.DataFrame) -> Figure:
         draw_ball(axes, double_couple(row.strike, row.dip, row.rake), colour="0.8")
         edges = np.where(own.agrees, "black", "red")
         x, y = _project(direction(own.azimuth_deg, 90 - own.takeoff_deg))
-        axes.scatter(x, y, 14, np.where(own.polarity > 0, edges, "white"), edgecolors=list(edges), linewidths=0.7, zorder=6)
+        axes.scatter(
+            x, y, 14, np.where(own.polarity > 0, edges, "white"), edgecolors=list(edges), linewidths=0.7, zorder=6
+        )
         clear_for_ball(axes, f"{plain(row.event)}\n{row.strike:.0f}/{row.dip:.0f}/{row.rake:.0f}, {row.quality}")
     return figure
 

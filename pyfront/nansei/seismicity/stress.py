@@ -109,7 +109,10 @@ class StressInversion:
             matrix = (shares.reshape(len(x), -1) @ squares).reshape(-1, 5, 5) + 1e-6 * weights.shape[1] * np.eye(5)
             before, x = (
                 x,
-                np.linalg.solve(matrix, ((shares * (shear if self.variable_shear else 1)).reshape(len(x), -1) @ along_slip)[..., None])[..., 0],
+                np.linalg.solve(
+                    matrix,
+                    ((shares * (shear if self.variable_shear else 1)).reshape(len(x), -1) @ along_slip)[..., None],
+                )[..., 0],
             )
             x /= np.maximum(np.linalg.norm(x, axis=1, keepdims=True), 1e-30)
             squared = (x[:, :, None] * x[:, None]).reshape(-1, 25) @ squares.T

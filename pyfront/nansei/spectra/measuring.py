@@ -75,7 +75,8 @@ class Measurer:
 
     def measure(self, task: EventTask) -> None:
         rows, found, rejected = [], [], []  # type: ignore[var-annotated]
-        for record in load_records(task, self.archive, self.choice, self.span_s(task), rejected):
+        first_phase = "S" if self.windows.phases == ("S",) else "P"
+        for record in load_records(task, self.archive, self.choice, self.span_s(task), rejected, first_phase):
             for phase in self.windows.phases:
                 try:
                     one = self.windows.measure(record, phase, task.moment_nm)

@@ -61,12 +61,16 @@ class Record:
             raise WaveformError("a component is missing", "P needs the vertical")
         return [(self.channels["Z"], 1.0)]
 
+    def horizontals(self) -> list[Channel]:
+        found = [channel for name, channel in self.channels.items() if name != "Z"][:2]
+        if len(found) < 2 or found[0].rate_hz != found[1].rate_hz:
+            raise WaveformError("a component is missing", "S needs two horizontals at one rate")
+        return found
+
     def transverse(self) -> Weighted:
         if "T" in self.channels:
             return [(self.channels["T"], 1.0)]
-        horizontals = [channel for name, channel in self.channels.items() if name in _NOMINAL_AZIMUTH][:2]
-        if len(horizontals) < 2 or horizontals[0].rate_hz != horizontals[1].rate_hz:
-            raise WaveformError("a component is missing", "S needs two horizontals at one rate")
+        horizontals = self.horizontals()
         angles = np.radians([self._azimuth(channel) for channel in horizontals]) - np.radians(self.away_deg)
         if abs(np.sin(angles[1] - angles[0])) < 0.5:
             raise WaveformError("the sensor's orientation is unknown", "its horizontals are nearly parallel")
@@ -84,9 +88,17 @@ class Record:
 
 
 def load_records(
-    task: EventTask, archive: Archive, choice: SensorChoice, span_s: tuple[float, float], rejected: list[Rejection]
+    task: EventTask,
+    archive: Archive,
+    choice: SensorChoice,
+    span_s: tuple[float, float],
+    rejected: list[Rejection],
+    first_phase: str = "P",
 ) -> Iterator[Record]:
-    """`span_s` is what to keep, about the origin. Whatever is left out is added to `rejected`."""
+    """`span_s` is what to keep, about the origin, and a record must hold `first_phase`.
+
+    Whatever is left out is added to `rejected`.
+    """
     channels, faults, outside = archive.read(task.files, task.origin_s + span_s[0], task.origin_s + span_s[1])
     rejected += faults
     by_station: dict[str, list[Channel]] = {}
@@ -100,7 +112,7 @@ def load_records(
             rejected += _explain_miss(task, station, missed[station])
     for station, own in sorted(by_station.items()):
         try:
-            yield _record(task, station, _choose_sensor(own, choice))
+            yield _record(task, station, _choose_sensor(own, choice), first_phase)
         except WaveformError as error:
             rejected.append(Rejection(own[0].file, None, f"{task.name} {station}", error.reason, error.detail))
 
@@ -172,7 +184,7 @@ def _preference(sensor: dict[str, Channel], choice: SensorChoice) -> tuple[bool,
     return first.is_borehole == choice.borehole, min(len(sensor), 3), first.rate_hz
 
 
-def _record(task: EventTask, station: str, sensor: dict[str, Channel]) -> Record:
+def _record(task: EventTask, station: str, sensor: dict[str, Channel], first_phase: str) -> Record:
     first = next(iter(sensor.values()))
     if fault := _place_fault(task, station, first):
         raise fault
@@ -185,7 +197,7 @@ def _record(task: EventTask, station: str, sensor: dict[str, Channel]) -> Record
             raise WaveformError("the record is clipped", channel.code)
     row = task.stations.loc[station]
     p_s, s_s = (task.origin_s + time for time in _travel_times(row, sensor, task.origin_s))
-    if p_s < first.start_s or p_s > first.end_s:
+    if (p_s if first_phase == "P" else s_s) < first.start_s or p_s > first.end_s:
         raise time_fault(first.start_s - task.origin_s)
     name = f"{first.sensor} {''.join(sorted(sensor))}"
     away_deg = float(azimuth_deg(row.lon, row.lat, task.lon, task.lat)) + 180

@@ -83,19 +83,12 @@ class Bands:
             size = next_fast_len(2 * round(self.window_s * rate_hz), real=True)
             frequency = rfftfreq(size, 1 / rate_hz)
             spectrum = sum(
-                weight * _velocity_spectra(channel, starts_s, length_s, taper, size) for channel, weight in part
+                weight * velocity_spectra(channel, starts_s, length_s, taper, size) for channel, weight in part
             )
             low, high = self.usable_hz([channel for channel, _ in part])
             power = np.abs(spectrum) ** 2 * ((frequency >= low / 2) & (frequency <= 1.2 * high))
             if self.smoothing_hz:
-                lag = (
-                    np.minimum(np.arange(size), size - np.arange(size))
-                    / rate_hz
-                    * self.smoothing_hz
-                    / _PARZEN_BANDWIDTH
-                )
-                parzen = np.where(lag < 0.5, 1 - 6 * lag**2 * (1 - lag), 2 * np.maximum(1 - lag, 0) ** 3)
-                power = np.maximum(rfft(irfft(power, size) * parzen).real, 0)
+                power = np.maximum(parzen_smooth(power, size, rate_hz, self.smoothing_hz).real, 0)
             node, beyond = np.divmod(np.minimum(self.fine_hz / frequency[1], len(frequency) - 1.001), 1)
             total += power[:, node.astype(int)] * (1 - beyond) + power[:, node.astype(int) + 1] * beyond
         return total
@@ -120,6 +113,17 @@ class Bands:
         return np.where(passing, amplitude, np.nan), np.where(passing, variance, np.nan)
 
 
+def parzen_smooth(product: Floats, size: int, rate_hz: float, smoothing_hz: float) -> Floats:
+    """A power or cross spectrum of `size` samples."""
+    lag = np.minimum(np.arange(size), size - np.arange(size)) / rate_hz * smoothing_hz / _PARZEN_BANDWIDTH
+    return rfft(irfft(product, size) * np.where(lag < 0.5, 1 - 6 * lag**2 * (1 - lag), 2 * np.maximum(1 - lag, 0) ** 3))
+
+
+def parzen_sigma_hz(smoothing_hz: float) -> float:
+    """The standard deviation of the smoothing window."""
+    return float(np.sqrt(12) * smoothing_hz / _PARZEN_BANDWIDTH / (2 * np.pi))
+
+
 def _trend(power: Floats) -> Floats:
     """An exponential through each frequency's windows, leaving out those in gaps."""
     good = np.flatnonzero((power > 0).any(1))
@@ -129,7 +133,7 @@ def _trend(power: Floats) -> Floats:
     return np.exp(level + slope * np.arange(len(power))[:, None])
 
 
-def _velocity_spectra(channel: Channel, starts_s: Floats, length_s: float, taper: float, size: int) -> Floats:
+def velocity_spectra(channel: Channel, starts_s: Floats, length_s: float, taper: float, size: int) -> Floats:
     count = round(length_s * channel.rate_hz)
     first = np.round((starts_s - channel.start_s) * channel.rate_hz).astype(int)
     inside = (first >= 0) & (first + count <= len(channel.data))

@@ -1,11 +1,12 @@
-"""What is measured on each record: its coda, or its direct P and S."""
+"""What is measured on each record: its coda, its direct P and S, or its strong motion."""
 
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from nansei.io.waveforms.channel import WaveformError
+from nansei.earth.tensors import magnitude_of_moment
+from nansei.io.waveforms.channel import MOTIONS, WaveformError
 from nansei.spectra.records import Record, Weighted
 from nansei.spectra.spectrum import Bands
 from nansei.types import Floats
@@ -109,6 +110,43 @@ class DirectWindows:
         if np.isnan(signal).any():
             raise WaveformError("the record has a gap", f"in the {phase} window")
         return _against_noise(self.bands, record, parts, signal, length_s, self.taper, self.lead_s)
+
+
+@dataclass(frozen=True)
+class StrongWindows:
+    """The S wave's acceleration, as the RMS of the two horizontals."""
+
+    bands: Bands
+    #: For magnitudes up to 6, up to 7, and above; the tapers lie outside.
+    lengths_s: tuple[float, float, float]
+    taper_s: float
+    max_peak_m_s2: float
+    phases: tuple[str, ...] = ("S",)
+
+    def span_s(self, latest_s: float, moment_nm: float) -> tuple[float, float]:
+        return -2 * self.bands.window_s - 10, 1.5 * latest_s + self.bands.window_s + 10
+
+    def measure(self, record: Record, phase: str, moment_nm: float) -> Measured:
+        horizontals, magnitude = record.horizontals(), magnitude_of_moment(moment_nm).round(6)
+        for channel in horizontals:
+            order = 2 - MOTIONS.index(str(channel.motion))
+            acceleration = np.diff(channel.data, order) * channel.rate_hz**order
+            if (peak := np.nanmax(np.abs(acceleration - np.nanmean(acceleration)))) > self.max_peak_m_s2:
+                raise WaveformError("the peak is above max_peak_gal", f"it is {100 * peak:.3g} gal")
+        parts = [[(channel, 0.5**0.5)] for channel in horizontals]
+        length_s = self.lengths_s[int(magnitude > 6) + int(magnitude > 7)] + 2 * self.taper_s
+        signal = self.bands.power(parts, np.array([record.s_s - self.taper_s]), length_s, self.taper_s / length_s)
+        if np.isnan(signal).any():
+            raise WaveformError("the record has a gap, or ends within the window")
+        if record.p_s - max(channel.start_s for channel in horizontals) > length_s / 4 + 2 * _NOISE_MARGIN_S:
+            found = _against_noise(
+                self.bands, record, parts, signal, length_s, self.taper_s / length_s, _NOISE_MARGIN_S
+            )
+        else:  # a triggered record may start too late to show its noise
+            found = Measured(*self.bands.log_amplitudes(signal, 0 * signal[0], self.bands.usable_hz(horizontals)))
+        return Measured(
+            found.amplitude + np.log(2 * np.pi * self.bands.fine_hz) @ self.bands.averaging, found.noise_variance
+        )
 
 
 def _against_noise(

@@ -1,4 +1,4 @@
-"""From the keys that `corner` and `tstar` share to the spectra of all records."""
+"""From the keys that `corner`, `tstar` and `separate` share to the spectra of all records."""
 
 import logging
 from collections.abc import Iterator
@@ -11,9 +11,11 @@ import pandas as pd
 
 from nansei.cli.catalogue import PLACE, load_stations
 from nansei.cli.output import OutputFolder
+from nansei.cli.records import open_archive
 from nansei.cli.runfile import RunFile
 from nansei.cli.spectra.keys import RecordKeys
 from nansei.core.ranks import Ranks
+from nansei.earth.frame import distance_km
 from nansei.earth.model import EarthModel
 from nansei.earth.rays import trace_rays
 from nansei.earth.tensors import moment_of_magnitude
@@ -21,11 +23,11 @@ from nansei.errors import InputError
 from nansei.io.picks import read_picks
 from nansei.io.tables import Rejection, Table
 from nansei.io.times import parse_zone, seconds
-from nansei.io.waveforms.archive import Archive, load_responses
+from nansei.io.waveforms.archive import Archive
 from nansei.spectra.measuring import FileIndex, Measurer, Spectra
 from nansei.spectra.records import EventTask, SensorChoice, time_fault
 from nansei.spectra.windows import Windows
-from nansei.types import Progress
+from nansei.types import Progress, no_progress
 
 log = logging.getLogger(__name__)
 
@@ -42,38 +44,28 @@ def gather_spectra(
     folder: OutputFolder,
     ranks: Ranks,
     progress: Progress,
+    reach_km: float = np.inf,
 ) -> tuple[Spectra, int]:
     """Every rank gets all the spectra, and how many events were not in the cache."""
     keys: RecordKeys = run.keys
-    archive = Archive(
-        run.path.parent, str(keys.waveforms), tuple(keys.responses or ()), keys.motion, keys.scale, keys.clip_counts
-    )
-    choice = SensorChoice(keys.sensor == "borehole", tuple(keys.channels))
-    measurer = Measurer(archive, choice, windows, folder.folder / "cache")
     with ranks.together():
-        files = archive.files()
-        if not files:
-            raise InputError(
-                f"{run.place('waveforms')}: waveforms = {keys.waveforms!r} matches no file. "
-                "It is relative to the run file."
-            )
-        if archive.responses:
-            load_responses(archive.responses)
+        archive = open_archive(run)
+        measurer = Measurer(
+            archive, SensorChoice(keys.sensor == "borehole", tuple(keys.channels)), windows, folder.folder / "cache"
+        )
         stations = load_stations(Path(str(keys.stations)), model, folder).rows
         if len(events.rows) * len(stations) > MAX_EVENT_STATION_PAIRS:
             raise InputError(
                 f"{keys.stations}: {len(stations):,} stations times {len(events.rows):,} events is over "
                 f"{MAX_EVENT_STATION_PAIRS:,}. Keep only the stations that recorded, or split the catalogue."
             )
-        picks = _picks(keys, events.rows, stations, folder)
-        wanted = files if ranks.is_root and not archive.is_by_event else []
+        wanted = archive.files() if ranks.is_root and not archive.is_by_event else []
         index = FileIndex.build(wanted, measurer.cache / "files.json", ranks.threads, progress)
     index = ranks.allgather(index)[0]
     folder.reject(index.rejected)
-    own = np.array_split(np.arange(len(events.rows)), ranks.size)[ranks.rank]
     with ranks.together():
         tasks, without_files = [], []
-        for line, task in _tasks(events.rows.iloc[own], stations, picks, model, ranks, progress):
+        for line, task in event_tasks(keys, events.rows, stations, model, folder, ranks, progress, reach_km):
             span_s = task.origin_s + np.array(measurer.span_s(task))
             its_files = archive.files(task.name) if archive.is_by_event else index.overlapping(*span_s)
             if its_files:
@@ -100,23 +92,28 @@ def _picks(
     return dict(iter(table.rows.groupby("event")))
 
 
-def _tasks(
+def event_tasks(
+    keys: Any,
     events: pd.DataFrame,
     stations: pd.DataFrame,
-    picks: dict[str, pd.DataFrame],
     model: EarthModel,
+    folder: OutputFolder,
     ranks: Ranks,
-    progress: Progress,
+    progress: Progress = no_progress,
+    reach_km: float = np.inf,
 ) -> Iterator[tuple[int, EventTask]]:
+    """This rank's events, by their line. Records beyond `reach_km` will not be used, so their times are rough."""
+    picks = _picks(keys, events, stations, folder)
+    events = events.iloc[np.array_split(np.arange(len(events)), ranks.size)[ranks.rank]]
     sources, receivers = events[PLACE].to_numpy(), stations[PLACE].to_numpy()
     model = model.around(*np.concatenate([sources, receivers]).T[:2])
-    ends = np.repeat(sources, len(receivers), 0), np.tile(receivers, (len(sources), 1))
-    times = {
-        phase: trace_rays(model, phase, *ends, threads=ranks.threads, progress=progress).time_s.reshape(
-            -1, len(receivers)
-        )
-        for phase in "PS"
-    }
+    apart_km = distance_km(*sources.T[:2, :, None], *receivers.T[:2])
+    event, station = np.nonzero(apart_km <= reach_km)
+    times = {"P": apart_km / 7, "S": apart_km / 4}
+    for phase, time_s in times.items():
+        time_s[event, station] = trace_rays(
+            model, phase, sources[event], receivers[station], threads=ranks.threads, progress=progress
+        ).time_s
     common = stations.set_index("station")[["lon", "lat", "sensor_azimuth_deg"]].astype(float)
     moments = events.moment_nm.fillna(pd.Series(moment_of_magnitude(events.magnitude.fillna(0)), events.index))
     for n, (event, origin_s, moment) in enumerate(zip(events.itertuples(), seconds(events.time), moments, strict=True)):

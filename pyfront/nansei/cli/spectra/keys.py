@@ -4,24 +4,22 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from nansei.cli.runfile import AnyCase, Count, InputFile, InputFiles, Keys, Number, Phase, Positive
-from nansei.cli.shared_keys import CatalogueKeys, ModelKeys
+from nansei.cli.runfile import AnyCase, Count, InputFile, Keys, Number, Phase, Positive
+from nansei.cli.shared_keys import CatalogueKeys, ModelKeys, WaveformKeys
 
 Range = tuple[Positive, Positive]
 Alpha = Annotated[Literal["search"], AnyCase] | Annotated[Number, Field(ge=0, lt=1)]
 
 
-class RecordKeys(CatalogueKeys):
-    stations: InputFile | None = None
-    waveforms: str | None = None
-    motion: Annotated[Literal["displacement", "velocity", "acceleration"], AnyCase] | None = None
-    scale: Positive = 1.0
-    responses: InputFiles | None = None
+class SensorKeys(WaveformKeys):
     picks: InputFile | None = None
     model: ModelKeys | None = None
     sensor: Annotated[Literal["surface", "borehole"], AnyCase] = "surface"
     channels: Annotated[list[str], Field(min_length=1)] = ["*"]
-    clip_counts: Positive | None = None
+
+
+class RecordKeys(SensorKeys, CatalogueKeys):
+    stations: InputFile | None = None
     corner_range_hz: Range = (0.03, 60.0)
 
     @model_validator(mode="after")
@@ -30,8 +28,6 @@ class RecordKeys(CatalogueKeys):
             raise ValueError(
                 "needs `stations` and [model] with `waveforms`. Add them; `nansei convert stations` reads headers."
             )
-        if self.motion and self.responses:
-            raise ValueError("has motion and responses. Keep one.")
         if not self.corner_range_hz[0] < self.corner_range_hz[1] <= 1e6 * self.corner_range_hz[0]:
             raise ValueError(
                 f"has corner_range_hz = {list(self.corner_range_hz)}. Give two rising values, within 6 decades."

@@ -1,0 +1,1 @@
+"""`nansei separate` and `nansei site`."""
