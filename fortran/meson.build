@@ -23,6 +23,7 @@ endif
 core = static_library(
   'nansei',
   files(
+    'arrays/delay_and_stack.f90',
     'base/buffer.f90',
     'base/kinds.f90',
     'base/prefetch.c',
@@ -68,8 +69,8 @@ core = static_library(
   pic: true,
 )
 
-api = files('api/build.f90', 'api/fdm.f90', 'api/inverse.f90', 'api/location.f90', 'api/rays.f90',
-            'api/seismicity.f90', 'api/spectra.f90')
+api = files('api/arrays.f90', 'api/build.f90', 'api/fdm.f90', 'api/inverse.f90',
+            'api/location.f90', 'api/rays.f90', 'api/seismicity.f90', 'api/spectra.f90')
 wrappers = custom_target(
   input: api,
   output: ['_nativemodule.c', '_native-f2pywrappers2.f90'],

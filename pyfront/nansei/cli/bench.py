@@ -20,6 +20,7 @@ def bench_command(
     if what == "solver":
         _time_solver(openswpc, cells, steps, repeats)
         return
+    from nansei.arrays.benchmark import time_backproject
     from nansei.location.benchmark import time_locate
     from nansei.separation.benchmark import time_separate
     from nansei.spectra.benchmark import time_pairs
@@ -30,6 +31,7 @@ def bench_command(
         others: dict[str, Callable[[], dict[str, str]]] = {
             "pairs": time_pairs,
             "nnls": time_nnls,
+            "backproject": time_backproject,
             "separate": time_separate,
             "locate": lambda: time_locate(share),
             "vtomo": lambda: time_vtomo(share, progress),

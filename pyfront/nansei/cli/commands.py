@@ -12,7 +12,7 @@ class Command:
     #: Where NAME_command and its keys are defined, under nansei.cli. They are imported when needed.
     module: str
     keys: str
-    #: Top-level keys that none of the commands after it has.
+    #: Top-level keys, or sets of them, that none of the commands after it has.
     telltales: tuple[str, ...]
     #: Whether it shares its work between ranks. Under a launcher, the first rank runs any other alone.
     is_parallel: bool = True
@@ -23,6 +23,26 @@ class Command:
 
 
 COMMANDS = {
+    "backproject": Command(
+        "Map where a great earthquake slipped most, from strong-motion records.",
+        "arrays.backproject",
+        "arrays.keys.BackprojectKeys",
+        ("waveforms origin_time",),
+        is_parallel=False,
+    ),
+    "airgun": Command(
+        "Stack airgun shots into events, and pick them.",
+        "arrays.airgun",
+        "arrays.keys.AirgunKeys",
+        ("shots waveforms",),
+    ),
+    "pick": Command(
+        "Set and edit picks in a window.",
+        "arrays.pick",
+        "arrays.keys.PickerKeys",
+        ("window_s reduction_km_s",),
+        is_parallel=False,
+    ),
     "site": Command(
         "Fit a soil column to borehole records, or give a log's amplification.",
         "separation.site",
@@ -107,4 +127,10 @@ def command_of(path: Path) -> str:
     from nansei.cli.runfile import read_toml
 
     keys = read_toml(path)[1]
-    return next((name for name, command in COMMANDS.items() if keys.keys() & command.telltales), "seismogenic")
+    told = (
+        name
+        for name, command in COMMANDS.items()
+        for telltale in command.telltales
+        if keys.keys() >= set(telltale.split())
+    )
+    return next(told, "seismogenic")

@@ -138,6 +138,7 @@ class OutputFolder:
     def finish(
         self, result: dict[str, Any], summary: dict[str, str], tables: dict[str, pd.DataFrame] | None = None
     ) -> None:
+        self._rejected = list(dict.fromkeys(self._rejected))
         if self._rejected:
             log.warning(
                 "%d records were left out; %s has the reasons.", len(self._rejected), self.folder / "rejected.csv"

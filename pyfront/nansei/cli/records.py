@@ -14,11 +14,12 @@ from nansei.io.waveforms.archive import Archive, load_responses
 USUAL_CRUST = EarthModel((Layer.uniform("crust", [6.0, 3.5, 2.7, np.inf, np.inf]),), np.zeros(1))
 
 
-def open_archive(run: RunFile[Any]) -> Archive:
+def open_archive(run: RunFile[Any], needs_unit: bool = True) -> Archive:
     """From WaveformKeys."""
     keys = run.keys
+    motion = keys.motion or (None if needs_unit else "velocity")
     archive = Archive(
-        run.path.parent, str(keys.waveforms), tuple(keys.responses or ()), keys.motion, keys.scale, keys.clip_counts
+        run.path.parent, str(keys.waveforms), tuple(keys.responses or ()), motion, keys.scale, keys.clip_counts
     )
     if not archive.files():
         raise InputError(

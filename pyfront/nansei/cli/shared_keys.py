@@ -2,13 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from nansei.cli.runfile import AnyCase, InputFile, InputFiles, Keys, Latitude, Longitude, Number, Positive, Zone
 from nansei.earth.flat import read_layers, read_profile
 from nansei.earth.frame import Frame
 from nansei.earth.model import EarthModel
 from nansei.earth.model_file import read_model
+from nansei.io.waveforms.sensors import SensorChoice
 
 
 class OriginKeys(Keys):
@@ -59,6 +60,14 @@ class WaveformKeys(Keys):
         if self.motion and self.responses:
             raise ValueError("has motion and responses. Keep one.")
         return self
+
+
+class ChannelKeys(WaveformKeys):
+    sensor: Annotated[Literal["surface", "borehole"], AnyCase] = "surface"
+    channels: Annotated[list[str], Field(min_length=1)] = ["*"]
+
+    def choice(self) -> SensorChoice:
+        return SensorChoice(self.sensor == "borehole", tuple(self.channels))
 
 
 class CatalogueKeys(Keys):

@@ -52,6 +52,10 @@ class Ranks:
             else:
                 large.send(value, dest=0)
 
+    def gather_lists(self, own: list[T]) -> list[T]:
+        """All ranks' items on the root; none elsewhere."""
+        return [item for part in self.stream_to_root(own) for item in part]
+
     def allgather(self, value: T) -> list[T]:
         return [value] if self.size == 1 else self.communicator.allgather(value)
 

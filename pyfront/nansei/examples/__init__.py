@@ -1,7 +1,7 @@
 """Run files to start from. Each example is a folder here, and some generate their data."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 from nansei.errors import InputError, suggest
@@ -12,33 +12,13 @@ from nansei.io.atomic import write_text
 class Example:
     about: str
     commands: tuple[str, ...]
-    #: Writes the files named in `generated`.
-    generate: Callable[[Path], None] | None = None
+    #: The module and function that write the files named in `generated` into a folder.
+    generate: str = ""
     generated: tuple[str, ...] = ()
 
 
-def _subduction_data(folder: Path) -> None:
-    from nansei.examples.generated import write_subduction_zone
-
-    write_subduction_zone(folder)
-
-
-def _ryukyu_data(folder: Path) -> None:
-    from nansei.examples.generated import write_sediments
-
-    write_sediments(folder / "generated-jshis.csv")
-
-
-def _records(folder: Path) -> None:
-    from nansei.examples.records import write_records
-
-    write_records(folder)
-
-
-def _picks(folder: Path) -> None:
-    from nansei.examples.picks import write_picks
-
-    write_picks(folder)
+def _run(*commands: str) -> tuple[str, ...]:
+    return tuple(f"nansei {name} {name}.toml --out {name}" for name in commands)
 
 
 _BUILD_AND_RUN = ("nansei model model.toml --out model", "nansei simulate simulate.toml --out simulation")
@@ -49,13 +29,13 @@ EXAMPLES = {
     "subduction": Example(
         "The demo: a generated subduction zone, and an earthquake in it.",
         _BUILD_AND_RUN,
-        _subduction_data,
+        "generated.write_subduction_zone",
         ("relief.nc", "moho.nc", "slab.nc"),
     ),
     "attenuation": Example(
         "Generated records, taken to corner frequencies, t* and a 3-D model of Q.",
-        tuple(f"nansei {name} {name}.toml --out {name}" for name in ("traveltime", "corner", "tstar", "qtomo")),
-        _records,
+        _run("traveltime", "corner", "tstar", "qtomo"),
+        "records.write_records",
         ("events.csv", "stations.csv", "truth.csv", "records"),
     ),
     "slab": Example(
@@ -64,13 +44,25 @@ EXAMPLES = {
             *(f"nansei vtomo {name}.toml --out {name}" for name in ("coarse", "fine")),
             "nansei locate locate.toml --out locate",
         ),
-        _picks,
+        "picks.write_picks",
         ("events.csv", "stations.csv", "picks.csv"),
+    ),
+    "great-earthquake": Example(
+        "Generated strong motion from two offshore patches, for back-projection.",
+        _run("backproject"),
+        "arrays.write_strong_motion",
+        ("stations.csv", "records.mseed"),
+    ),
+    "airgun": Example(
+        "A generated airgun line, to stack and then to pick.",
+        (*_run("airgun"), "nansei pick airgun/pick.toml --out edited"),
+        "arrays.write_survey",
+        ("shots.csv", "stations.csv", "truth.csv", "records"),
     ),
     "ryukyu": Example(
         "The Ryukyu arc from public data, and the 2018 Iriomote earthquake.",
         _BUILD_AND_RUN,
-        _ryukyu_data,
+        "generated.write_sediments",
         ("generated-jshis.csv",),
     ),
 }
@@ -92,4 +84,5 @@ def write_example(name: str, folder: Path, data: Path | None) -> None:
             text = text.replace('"data/', '"' + data.resolve().as_posix().replace('"', '\\"') + "/")
         write_text(folder / file.name, text)
     if example.generate:
-        example.generate(folder)
+        module, function = example.generate.split(".")
+        getattr(import_module(f"{__name__}.{module}"), function)(folder)

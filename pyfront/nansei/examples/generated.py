@@ -35,7 +35,7 @@ def write_subduction_zone(folder: Path) -> None:
         )
 
 
-def write_sediments(path: Path) -> None:
+def write_sediments(folder: Path) -> None:
     """Two basins among the Sakishima islands, in the layout of a J-SHIS depth file."""
     row, column = np.mgrid[
         24 * ROWS_PER_DEGREE : 25 * ROWS_PER_DEGREE + 30, 23 * COLUMNS_PER_DEGREE : 26 * COLUMNS_PER_DEGREE
@@ -57,4 +57,4 @@ def write_sediments(path: Path) -> None:
     ]
     depths = np.round(basement_m[:, None] * shares).astype(int)
     lines += [f"{code},6,{','.join(map(str, values))}" for code, values in zip(codes, depths.tolist(), strict=True)]
-    write_text(path, "\n".join(lines) + "\n")
+    write_text(folder / "generated-jshis.csv", "\n".join(lines) + "\n")

@@ -1,6 +1,7 @@
 """Writing so that a file is either whole or as it was."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +24,11 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         if temporary.exists():
             temporary.unlink()
+
+
+def file_name(name: str) -> str:
+    """A user's name for something, as one that is safe for a file."""
+    return re.sub(r"[^\w.+-]|^[.-]", "_", name)[:100]
 
 
 def write_text(path: Path, text: str) -> None:

@@ -6,7 +6,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from nansei.errors import InputError
+from nansei.io.atomic import write_text
 
 #: The standard error of a hypoDD pick of weight 1.
 HYPODD_SIGMA_S = 0.1
@@ -78,3 +81,41 @@ def _parse_win_line(line: str, number: int, current: dict[str, Any], bulletin: B
             del values["magnitude"]
         bulletin.events[number] = {"event": current["event"], "time": _time(*cells[:6]) - _JST, **values}
     current["section"] = line[:2]
+
+
+def write_win_picks(path: Path, event: Any, picks: pd.DataFrame) -> None:
+    """`picks` has station, channel, phase, travel_time_s, sigma_s, the station's place, and perhaps polarity.
+
+    A reading spans its time ± sigma_s. The #f line holds the event's place as it was given.
+    """
+    origin = (event.time + _JST).round("ms")
+    picks = picks.assign(sigma_s=picks.sigma_s.fillna(HYPODD_SIGMA_S), polarity=picks.get("polarity", ""))
+    minute = (origin + timedelta(seconds=min([0, *(picks.travel_time_s - picks.sigma_s)]))).floor("min")
+    picks["second"] = picks.travel_time_s + (event.time + _JST - minute).total_seconds()
+    lines = [f"#p {_one_word(event.event)} . nansei", f"#p {minute:%y %m %d %H %M %S}"]
+    for row in picks.itertuples():
+        ends = (divmod(round(1000 * (row.second + side * row.sigma_s)), 1000) for side in (-1, 1))
+        span, sign = (
+            " ".join(f"{second:02d} {milli:03d}" for second, milli in ends),
+            {"U": 1, "D": -1}.get(row.polarity, 0),
+        )
+        lines.append(f"#p {row.channel} {'PS'.index(row.phase)} {span} {sign:+d}")
+    lines.append(f"#s {minute:%y/%m/%d %H:%M}{'':19}{minute:%y/%m/%d %H:%M:%S}")
+    for station, own in picks.groupby("station", sort=False):
+        by_phase, place = (
+            own.set_index("phase").reindex(["P", "S"]).fillna({"second": 0, "sigma_s": 0, "polarity": ""}),
+            own.iloc[0],
+        )
+        times = "".join(f"{row.second:8.3f} {row.sigma_s:5.3f}" for row in by_phase.itertuples())
+        where = f"{place.lat:11.5f} {place.lon:10.5f}{round(-1000 * place.depth_km):7d}"
+        lines.append(f"#s {_one_word(station):<10} {by_phase.polarity['P'] or '.'}{times}   0.0 0.00e+00{where}")
+    clock = f"{origin.year % 100:3d}{origin.month:3d}{origin.day:3d}{origin.hour:6d}{origin.minute:3d}"
+    magnitude = getattr(event, "magnitude", None)
+    place = f"{event.lat:11.5f} {event.lon:10.5f}{event.depth_km:8.3f}{9.9 if pd.isna(magnitude) else magnitude:6.1f}"
+    write_text(
+        path, "\n".join([*lines, "#s ", f"#f {clock}{origin.second + origin.microsecond / 1e6:8.3f}{place}", ""])
+    )
+
+
+def _one_word(name: str) -> str:
+    return "_".join(name.split())

@@ -1,4 +1,4 @@
-"""Simulated traces as SAC and miniSEED."""
+"""Simulated and stacked traces as SAC and miniSEED."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from nansei.io.atomic import replacing
+from nansei.io.atomic import file_name, replacing
+from nansei.io.waveforms.channel import Channel
 
 _LONGEST_CODE = {"sac": 8, "mseed": 5}
 #: Azimuth, and angle from the vertical.
@@ -59,6 +60,29 @@ def write_mseed(traces: xr.Dataset, origin_time: datetime, path_of: Callable[[st
         if stream:
             with replacing(path_of(f"{quantity}.mseed")) as temporary:
                 stream.write(str(temporary), format="MSEED", encoding="FLOAT32")
+
+
+def write_stack(
+    folder: Path, number: int, channel: Channel, origin_s: float, source: tuple[float, float], distance_km: float
+) -> None:
+    """As SAC, under a name that sorts by `number`, with the P pick in `a`."""
+    from obspy import UTCDateTime
+    from obspy.io.sac import SACTrace
+
+    network, name = (
+        channel.station.split(".", 1)
+        if len(channel.station) > _LONGEST_CODE["sac"] and "." in channel.station
+        else ("", channel.station)
+    )
+    sac = SACTrace(data=channel.data.astype(np.float32), delta=1 / channel.rate_hz, kcmpnm="Z", dist=distance_km)
+    sac.knetwk, sac.kstnm = (text.encode("ascii", "replace").decode()[:8] for text in (network, name))
+    sac.reftime = UTCDateTime(origin_s)
+    reference_s = sac.reftime.timestamp  # it holds only milliseconds
+    sac.o, sac.b = origin_s - reference_s, channel.start_s - reference_s
+    sac.a = channel.picks["P"] - reference_s if channel.picks else None
+    (sac.evlo, sac.evla), (sac.stlo, sac.stla) = source, (channel.place or (None, None))[:2]
+    with replacing(folder / f"{number:03d}_{file_name(channel.station)}.sac") as temporary:
+        sac.write(str(temporary))
 
 
 def _each_trace(traces: xr.Dataset, quantity: str, origin_time: datetime) -> Iterator[tuple[xr.DataArray, Any]]:

@@ -21,8 +21,9 @@ from nansei.io.atomic import replacing
 from nansei.io.tables import Rejection
 from nansei.io.waveforms.archive import Archive
 from nansei.io.waveforms.channel import WaveformError
-from nansei.io.waveforms.reading import read_waveforms
-from nansei.spectra.records import EventTask, SensorChoice, load_records
+from nansei.io.waveforms.reading import survey_file
+from nansei.io.waveforms.sensors import SensorChoice
+from nansei.spectra.records import EventTask, load_records
 from nansei.spectra.windows import Windows
 from nansei.types import Floats, Progress
 
@@ -114,7 +115,7 @@ class Measurer:
         """Those that are not in the cache; returns how many that was."""
         waiting = [task for task in tasks if not self.is_done(task)]
         files = sum(len(task.files) for task in waiting)
-        for done, _ in enumerate(_in_parallel(self.measure, waiting, workers, files), 1):
+        for done, _ in enumerate(in_parallel(self.measure, waiting, workers, files), 1):
             progress("Measuring events", done, len(waiting))
         return len(waiting)
 
@@ -151,7 +152,7 @@ class FileIndex:
         waiting = {key: file for key, file in zip(keys, files, strict=True) if key not in known}
         try:
             for done, (key, entry) in enumerate(
-                zip(waiting, _in_parallel(_survey_file, list(waiting.values()), workers, len(waiting)), strict=True), 1
+                zip(waiting, in_parallel(survey_file, list(waiting.values()), workers, len(waiting)), strict=True), 1
             ):
                 known[key] = entry
                 progress("Indexing files", done, len(waiting))
@@ -169,18 +170,12 @@ class FileIndex:
         return float(self.spans_s[np.abs(self.spans_s[:, 0] - time_s).argmin(), 0])
 
 
-def _survey_file(path: Path) -> tuple[float, float, list[Rejection]]:
-    pieces, rejected = read_waveforms(path)
-    starts, ends = [piece.start_s for piece in pieces], [piece.end_s for piece in pieces]
-    return min(starts, default=np.inf), max(ends, default=-np.inf), rejected
-
-
 def _version(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_size, status.st_mtime_ns
 
 
-def _in_parallel(work: Callable[[Item], Outcome], items: list[Item], workers: int, files: int) -> Iterator[Outcome]:
+def in_parallel(work: Callable[[Item], Outcome], items: list[Item], workers: int, files: int) -> Iterator[Outcome]:
     if workers == 1 or (files < _FEWEST_FILES_FOR_WORKERS and len(items) < 40):
         yield from map(work, items)
         return

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fnmatch import fnmatch
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ from nansei.earth.frame import azimuth_deg, distance_km, wrap_lon
 from nansei.io.tables import Rejection
 from nansei.io.waveforms.archive import Archive
 from nansei.io.waveforms.channel import Channel, WaveformError
+from nansei.io.waveforms.sensors import SensorChoice, choose_sensor, group_by_station
 
 #: How far a station's header may be from its row in the table.
 _PLACE_TOLERANCE_KM = 10.0
@@ -31,14 +31,6 @@ class EventTask:
     files: list[Path]
     #: By station: lon, lat, sensor_azimuth_deg, and travel times P and S (the model's), P_pick and S_pick.
     stations: pd.DataFrame
-
-
-@dataclass(frozen=True)
-class SensorChoice:
-    """Of a station's sensors: those that match `patterns` in order, the wanted level, then the highest rate."""
-
-    borehole: bool = False
-    patterns: tuple[str, ...] = ("*",)
 
 
 @dataclass(frozen=True)
@@ -101,18 +93,16 @@ def load_records(
     """
     channels, faults, outside = archive.read(task.files, task.origin_s + span_s[0], task.origin_s + span_s[1])
     rejected += faults
-    by_station: dict[str, list[Channel]] = {}
-    for channel in channels:
-        by_station.setdefault(_table_name(channel, task), []).append(channel)
+    by_station = group_by_station(channels, task.stations.index)
     if archive.is_by_event or not channels:
-        missed = {
-            _table_name(piece, task): piece for piece in sorted(outside, key=lambda p: -abs(p.start_s - task.origin_s))
-        }
+        missed = group_by_station(
+            sorted(outside, key=lambda piece: abs(piece.start_s - task.origin_s)), task.stations.index
+        )
         for station in sorted(missed.keys() - by_station.keys()):
-            rejected += _explain_miss(task, station, missed[station])
+            rejected += _explain_miss(task, station, missed[station][0])
     for station, own in sorted(by_station.items()):
         try:
-            yield _record(task, station, _choose_sensor(own, choice), first_phase)
+            yield _record(task, station, choose_sensor(own, choice), first_phase)
         except WaveformError as error:
             rejected.append(Rejection(own[0].file, None, f"{task.name} {station}", error.reason, error.detail))
 
@@ -123,11 +113,6 @@ def time_fault(late_s: float) -> WaveformError:
     remedy = f'; if its times are local, set time_zone = "{-round(hours):+03d}:00"' if 0.4 < abs(hours) < 15 else ""
     detail = f"the record starts {amount} {'after' if late_s > 0 else 'before'} the catalogue's origin time{remedy}"
     return WaveformError("the catalogue's time does not fit the record", detail)
-
-
-def _table_name(channel: Channel, task: EventTask) -> str:
-    full = f"{channel.network}.{channel.station}"
-    return full if full in task.stations.index else channel.station or channel.code
 
 
 def _explain_miss(task: EventTask, station: str, piece: Channel) -> list[Rejection]:
@@ -165,25 +150,6 @@ def _place_fault(task: EventTask, station: str, channel: Channel) -> WaveformErr
     return None
 
 
-def _choose_sensor(channels: list[Channel], choice: SensorChoice) -> dict[str, Channel]:
-    sensors: dict[str, dict[str, Channel]] = {}
-    for channel in sorted(channels, key=lambda channel: np.isfinite(channel.data).sum() / channel.rate_hz):
-        if channel.component in ("Z", "R", "T", *_NOMINAL_AZIMUTH):
-            sensors.setdefault(channel.sensor, {})[channel.component] = channel
-    for pattern in choice.patterns:
-        matching = [
-            name for name in sorted(sensors) if fnmatch(name, pattern) or fnmatch(name.partition(".")[2], pattern)
-        ]
-        if matching:
-            return max((sensors[name] for name in matching), key=lambda sensor: _preference(sensor, choice))
-    raise WaveformError("no sensor matches", f"it has {', '.join(sorted({channel.code for channel in channels}))}")
-
-
-def _preference(sensor: dict[str, Channel], choice: SensorChoice) -> tuple[bool, int, float]:
-    first = next(iter(sensor.values()))
-    return first.is_borehole == choice.borehole, min(len(sensor), 3), first.rate_hz
-
-
 def _record(task: EventTask, station: str, sensor: dict[str, Channel], first_phase: str) -> Record:
     first = next(iter(sensor.values()))
     if fault := _place_fault(task, station, first):
@@ -191,10 +157,7 @@ def _record(task: EventTask, station: str, sensor: dict[str, Channel], first_pha
     if {"R", "T"} & sensor.keys() and {"E", "N"} <= sensor.keys():
         sensor = {name: channel for name, channel in sensor.items() if name not in "RT"}
     for channel in sensor.values():
-        if not np.nanmax(channel.data, initial=-np.inf) > np.nanmin(channel.data, initial=np.inf):
-            raise WaveformError("the record is dead", f"{channel.code} never changes")
-        if channel.is_clipped:
-            raise WaveformError("the record is clipped", channel.code)
+        channel.check_alive()
     row = task.stations.loc[station]
     p_s, s_s = (task.origin_s + time for time in _travel_times(row, sensor, task.origin_s))
     if (p_s if first_phase == "P" else s_s) < first.start_s or p_s > first.end_s:

@@ -1,6 +1,6 @@
 """The events and picks of `locate` and `vtomo`: screened on the way in, and written with their new places."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from nansei.cli.location.screening import screened_picks
 from nansei.cli.output import OutputFolder
 from nansei.earth.frame import Frame, wrap_lon
 from nansei.earth.model import EarthModel
+from nansei.errors import InputError
 from nansei.io.quakeml import write_quakeml
 from nansei.io.tables import write_table
 from nansei.location.arrivals import FIXED, FIXED_DEPTH, FREE, PHASES, Arrivals, on_globe
@@ -32,6 +33,24 @@ class Bulletin:
     #: The catalogue's, with longitudes that do not jump at the date line.
     hypocentres: Floats
     held: Ints
+
+    def with_events_of(self, other: "Bulletin") -> "Bulletin":
+        """The two share their stations."""
+        if len(both := other.events.event[other.events.event.isin(self.events.event)]):
+            raise InputError(
+                f"[shots] events: {both.iloc[0]!r} also names an earthquake. Give the shots a `line`, or rename it."
+            )
+        later = replace(other.arrivals, event=other.arrivals.event + len(self.held))
+        picks = (
+            np.append(getattr(self.arrivals, name), getattr(later, name))
+            for name in ("event", "channel", "time_s", "sigma_s")
+        )
+        hypocentres = np.concatenate([self.hypocentres, other.hypocentres])
+        hypocentres[:, 0] = wrap_lon(hypocentres[:, 0], hypocentres[0, 0])
+        events = pd.concat([self.events, other.events], ignore_index=True)
+        return Bulletin(
+            events, self.stations, Arrivals(later.stations, *picks), hypocentres, np.append(self.held, other.held)
+        )
 
     def write(self, folder: OutputFolder, keys: PickKeys, found: Locations, **more: object) -> pd.DataFrame:
         """events.csv and residuals.csv. `more` are further columns of the first."""

@@ -59,7 +59,7 @@ def mechanism_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> Non
                 solved.append(rows)
             fitted.append(batch.assign(agrees=agrees))
             progress("Batches of mechanisms", done, len(batches))
-    solved, fitted = ([part for parts in ranks.stream_to_root(own) for part in parts] for own in (solved, fitted))
+    solved, fitted = ranks.gather_lists(solved), ranks.gather_lists(fitted)
     with ranks.together():
         if ranks.is_root:
             picks = reject_failed(

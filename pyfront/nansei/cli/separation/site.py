@@ -21,9 +21,10 @@ from nansei.core.ranks import Ranks
 from nansei.errors import InputError, suggest
 from nansei.io.tables import Column, Rejection, read_table, write_table
 from nansei.io.waveforms.channel import WaveformError
+from nansei.io.waveforms.sensors import SensorChoice
 from nansei.separation.borehole import GeneticSearch, Ratio
 from nansei.separation.soil import Soil, read_log
-from nansei.spectra.records import Record, SensorChoice, load_records
+from nansei.spectra.records import Record, load_records
 from nansei.spectra.spectrum import parzen_sigma_hz, parzen_smooth, velocity_spectra
 from nansei.types import Floats, Progress
 

@@ -25,7 +25,7 @@ from nansei.io.tables import Rejection, Table
 from nansei.io.times import parse_zone, seconds
 from nansei.io.waveforms.archive import Archive
 from nansei.spectra.measuring import FileIndex, Measurer, Spectra
-from nansei.spectra.records import EventTask, SensorChoice, time_fault
+from nansei.spectra.records import EventTask, time_fault
 from nansei.spectra.windows import Windows
 from nansei.types import Progress, no_progress
 
@@ -50,9 +50,7 @@ def gather_spectra(
     keys: RecordKeys = run.keys
     with ranks.together():
         archive = open_archive(run)
-        measurer = Measurer(
-            archive, SensorChoice(keys.sensor == "borehole", tuple(keys.channels)), windows, folder.folder / "cache"
-        )
+        measurer = Measurer(archive, keys.choice(), windows, folder.folder / "cache")
         stations = load_stations(Path(str(keys.stations)), model, folder).rows
         if len(events.rows) * len(stations) > MAX_EVENT_STATION_PAIRS:
             raise InputError(

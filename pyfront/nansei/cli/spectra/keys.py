@@ -5,17 +5,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from nansei.cli.runfile import AnyCase, Count, InputFile, Keys, Number, Phase, Positive
-from nansei.cli.shared_keys import CatalogueKeys, ModelKeys, WaveformKeys
+from nansei.cli.shared_keys import CatalogueKeys, ChannelKeys, ModelKeys
 
 Range = tuple[Positive, Positive]
 Alpha = Annotated[Literal["search"], AnyCase] | Annotated[Number, Field(ge=0, lt=1)]
 
 
-class SensorKeys(WaveformKeys):
+class SensorKeys(ChannelKeys):
     picks: InputFile | None = None
     model: ModelKeys | None = None
-    sensor: Annotated[Literal["surface", "borehole"], AnyCase] = "surface"
-    channels: Annotated[list[str], Field(min_length=1)] = ["*"]
 
 
 class RecordKeys(SensorKeys, CatalogueKeys):

@@ -71,6 +71,10 @@ def vtomo_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
         folder = OutputFolder(out, "vtomo", run, warnings, figures, ranks.is_root)
         folder.protect_inputs("events.csv", "events.xml", "residuals.csv", "model.nc", "velocity.nc")
         bulletin = load_bulletin(keys, model, folder, progress, nodes.origin)
+        if keys.shots:
+            bulletin = bulletin.with_events_of(
+                load_bulletin(keys.model_copy(update=dict(keys.shots)), model, folder, progress, nodes.origin)
+            )
         arrivals, ends = bulletin.arrivals, np.concatenate([bulletin.hypocentres[:, :3], bulletin.arrivals.stations])
         if not nodes.holds(ends).any():
             raise folder.nothing_usable("no event or station is inside the grid; check its origin and bounds")

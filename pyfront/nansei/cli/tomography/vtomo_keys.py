@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from nansei.cli.location.keys import PickKeys
-from nansei.cli.runfile import AnyCase, Count, Keys, Number, Positive
+from nansei.cli.runfile import AnyCase, Count, InputFile, Keys, Number, Positive
 from nansei.cli.shared_keys import SectionLineKeys
 from nansei.cli.tomography.keys import NodeKeys, NotNegative
 from nansei.earth.nodes import Nodes
@@ -33,7 +33,13 @@ class BoardKeys(Keys):
     min_resolvability: Annotated[Number, Field(ge=0, le=1)] = 0.7
 
 
+class ShotKeys(Keys):
+    events: InputFile
+    picks: InputFile
+
+
 class VtomoKeys(PickKeys):
+    shots: ShotKeys | None = None
     nodes: NodeKeys | None = None
     blocks: NodeKeys | None = None
     solver: Annotated[Literal["lsqr", "artb"], AnyCase] | None = None

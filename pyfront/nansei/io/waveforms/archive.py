@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+from nansei.io.atomic import file_name
 from nansei.io.tables import Rejection
 from nansei.io.waveforms.channel import Channel, WaveformError, join_pieces
 from nansei.io.waveforms.reading import read_waveforms
@@ -33,15 +34,20 @@ class Archive:
     def files(self, event: str | None = None) -> list[Path]:
         pattern = self.pattern.replace("{event}", "*" if event is None else glob.escape(event))
         found = glob.glob(re.sub(r"\*{3,}", "**", pattern), root_dir=self.folder, recursive=True)  # noqa: PTH207
+        if not found and event and file_name(event) != event:  # as nansei itself names an event's files
+            return self.files(file_name(event))
         return [path for name in sorted(found) if (path := self.folder / name).is_file() and path not in self.responses]
 
     def read(
-        self, files: list[Path], first_s: float, last_s: float
+        self, files: list[Path], first_s: float, last_s: float, in_part: bool = False
     ) -> tuple[list[Channel], list[Rejection], list[Channel]]:
-        """The channels within a span, what was refused, and the pieces outside the span, without their data."""
+        """The channels within a span, what was refused, and the pieces outside the span, without their data.
+
+        With `in_part`, only the span is read from continuous formats, so nothing is known of the rest.
+        """
         pieces, rejected, outside = [], [], []
         for file in files:
-            found, faults = read_waveforms(file)
+            found, faults = read_waveforms(file, (first_s, last_s) if in_part else None)
             rejected += faults
             inside = [piece.end_s > first_s and piece.start_s < last_s for piece in found]
             outside += [replace(p, data=p.data[:0].copy()) for p, is_in in zip(found, inside, strict=True) if not is_in]

@@ -60,6 +60,12 @@ class Channel:
     def usable_hz(self) -> tuple[float, float]:
         return self.band_hz[0], min(self.band_hz[1], USABLE_SHARE_OF_RATE * self.rate_hz)
 
+    def check_alive(self) -> None:
+        if not np.nanmax(self.data, initial=-np.inf) > np.nanmin(self.data, initial=np.inf):
+            raise WaveformError("the record is dead", f"{self.code} never changes")
+        if self.is_clipped:
+            raise WaveformError("the record is clipped", self.code)
+
     @property
     def is_clipped(self) -> bool:
         """Near full scale, or with a flat top that is too high for rounding to explain."""

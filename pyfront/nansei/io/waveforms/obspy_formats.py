@@ -1,7 +1,10 @@
 """All that ObsPy reads, with the scaling and headers that it leaves to the caller."""
 
+import glob
 import io
+import re
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,20 +16,45 @@ _SAC_PICKS = ("a", *(f"t{n}" for n in range(10)))
 
 
 def parse_with_obspy(data: bytes) -> list[Channel]:
-    import obspy
-
     if data[:256].lstrip().startswith(b"\x80") or b"obspy.core.stream" in data[:256]:
         raise WaveformError("the file is a Python pickle, which could run code", "write it as miniSEED")
+    return [_channel(trace) for trace in _read(io.BytesIO(data))]
+
+
+def is_miniseed(start: bytes) -> bool:
+    return bool(re.match(rb"[\d \0]{6}[DRQM][ \0]", start)) and any(start[:6])
+
+
+def read_miniseed(path: Path, span_s: tuple[float, float]) -> list[Channel]:
+    """The file is mapped, and only the records within the span are unpacked."""
+    from obspy import UTCDateTime
+
+    first, last = map(UTCDateTime, span_s)
+    return [_channel(trace) for trace in _read(glob.escape(str(path)), format="MSEED", starttime=first, endtime=last)]
+
+
+def miniseed_span_s(path: Path) -> tuple[float, float]:
+    spans = [
+        (trace.stats.starttime, trace.stats.endtime + trace.stats.delta)
+        for trace in _read(glob.escape(str(path)), format="MSEED", headonly=True)
+    ]
+    times_s = np.array(spans, float)
+    return times_s.min(initial=np.inf), times_s.max(initial=-np.inf)
+
+
+def _read(source: io.BytesIO | str, **options: Any) -> list[Any]:
+    import obspy
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            stream = obspy.read(io.BytesIO(data), check_compression=False)
+            stream = obspy.read(source, check_compression=False, **options)
     except Exception as error:  # ObsPy's readers raise whatever they meet
+        if "starttime" in options and "Cannot open file" in str(error):  # its words for a span without records
+            return []
         detail = "its format is unknown" if "Unknown format" in str(error) else " ".join(str(error).split())[:200]
         raise WaveformError("the file is corrupt", detail) from None
-    return [
-        _channel(trace) for trace in stream if trace.data.dtype.kind in "iuf" and 0 < trace.stats.sampling_rate < np.inf
-    ]
+    return [trace for trace in stream if trace.data.dtype.kind in "iuf" and 0 < trace.stats.sampling_rate < np.inf]
 
 
 def _channel(trace: Any) -> Channel:

@@ -7,14 +7,16 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
+from math import inf
 from pathlib import Path
 from typing import IO
 
 from nansei.io.tables import Rejection
 from nansei.io.waveforms.channel import Channel, WaveformError, blank_zero_fill
 from nansei.io.waveforms.jma_csv import is_jma_csv, parse_jma_csv
-from nansei.io.waveforms.obspy_formats import parse_with_obspy
-from nansei.io.waveforms.win import is_win, is_win32, parse_win
+from nansei.io.waveforms.obspy_formats import is_miniseed, miniseed_span_s, parse_with_obspy, read_miniseed
+from nansei.io.waveforms.win import is_win, is_win32, parse_win, win_span_s
 
 #: For one file, with all that it unpacks to.
 MAX_BYTES = 2 * 1024**3
@@ -24,21 +26,18 @@ _NOT_RECORDS = (".ps", ".png", ".pdf", ".gif", ".jpg", ".ch", ".html", ".md", ".
 _UNPACKING_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, RuntimeError)
 
 
-def read_waveforms(path: Path) -> tuple[list[Channel], list[Rejection]]:
-    """The pieces in a file, and what in it could not be read."""
+def read_waveforms(path: Path, span_s: tuple[float, float] | None = None) -> tuple[list[Channel], list[Rejection]]:
+    """The pieces in a file, and what in it could not be read. WIN and miniSEED skip what is outside `span_s`."""
     channels, rejected, room = [], [], [MAX_BYTES]
     try:
         with path.open("rb") as stream:
+            if span_s and is_miniseed(stream.peek(8)):
+                return _named(read_miniseed(path, span_s), str(path)), []
             for name, data in _members(str(path), stream, room, 0):
                 try:
-                    pieces = _parse(data)
+                    channels += _named(_parse(data, span_s), name)
                 except WaveformError as error:
                     rejected.append(Rejection(name, None, Path(name).name, error.reason, error.detail))
-                    continue
-                for piece in pieces:
-                    piece.file = name
-                    blank_zero_fill(piece.data)
-                channels += pieces
     except WaveformError as error:
         rejected.append(Rejection(str(path), None, path.name, error.reason, error.detail))
     except _UNPACKING_ERRORS as error:
@@ -46,11 +45,29 @@ def read_waveforms(path: Path) -> tuple[list[Channel], list[Rejection]]:
     return channels, rejected
 
 
-def _parse(data: bytes) -> list[Channel]:
-    if is_jma_csv(data):
-        pieces = parse_jma_csv(data)
-    else:
-        pieces = parse_win(data) if is_win32(data) or is_win(data) else parse_with_obspy(data)
+def survey_file(path: Path) -> tuple[float, float, list[Rejection]]:
+    """When it starts and ends. Of continuous formats, only the headers are read."""
+    with suppress(WaveformError, OSError), path.open("rb") as stream:
+        if is_miniseed(start := stream.peek(18)):
+            return *miniseed_span_s(path), []
+        if (is_win32(start) or is_win(start)) and path.stat().st_size <= MAX_BYTES:
+            return *win_span_s(stream.read()), []
+    pieces, rejected = read_waveforms(path)
+    starts, ends = [piece.start_s for piece in pieces], [piece.end_s for piece in pieces]
+    return min(starts, default=inf), max(ends, default=-inf), rejected
+
+
+def _named(pieces: list[Channel], name: str) -> list[Channel]:
+    for piece in pieces:
+        piece.file = name
+        blank_zero_fill(piece.data)
+    return pieces
+
+
+def _parse(data: bytes, span_s: tuple[float, float] | None) -> list[Channel]:
+    if is_win32(data) or is_win(data):
+        return parse_win(data, span_s or (-inf, inf))
+    pieces = parse_jma_csv(data) if is_jma_csv(data) else parse_with_obspy(data)
     if not any(len(piece.data) for piece in pieces):
         raise WaveformError("the file is corrupt", "it holds no samples")
     return pieces

@@ -4,6 +4,7 @@ Times are JST. Channels have only a number, which a channel table turns into a s
 """
 
 import struct
+from collections.abc import Iterator
 from datetime import datetime
 
 import numpy as np
@@ -23,16 +24,27 @@ def is_win(data: bytes) -> bool:
     return len(data) >= 18 and data[0] == 0 and _time(data[4:10]) is not None
 
 
-def parse_win(data: bytes) -> list[Channel]:
-    """One piece for each unbroken run of each channel."""
-    runs: dict[int, list[tuple[float, list[Ints]]]] = {}
+def win_span_s(data: bytes) -> tuple[float, float]:
+    times = [time for time, _, _ in _seconds(data)]
+    return min(times), max(times) + 1
+
+
+def _seconds(data: bytes) -> Iterator[tuple[float, int, int]]:
     at, is_new = (4, True) if is_win32(data) else (0, False)
     while at < len(data):
         if is_new and data[at : at + 4] == bytes(4):  # minute files joined with `cat`
             at += 4
-            continue
-        time, at, end = (_win32_second if is_new else _classic_second)(data, at)
-        while at < end:
+        else:
+            time, first, at = (_win32_second if is_new else _classic_second)(data, at)
+            yield time, first, at
+
+
+def parse_win(data: bytes, span_s: tuple[float, float]) -> list[Channel]:
+    """One piece for each unbroken run of each channel."""
+    runs: dict[int, list[tuple[float, list[Ints]]]] = {}
+    is_new = is_win32(data)
+    for time, at, end in _seconds(data):
+        while at < end and span_s[0] - 1 < time < span_s[1]:
             number, samples, at = _channel(data, at + 2 * is_new, end)
             its_runs = runs.setdefault(number, [])
             if (

@@ -1,0 +1,1 @@
+"""Delay and stack: back-projection of great earthquakes, and airgun shots."""

@@ -1,0 +1,1 @@
+"""`nansei backproject`, `airgun` and `pick`."""

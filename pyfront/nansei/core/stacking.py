@@ -1,0 +1,28 @@
+"""The kernel of fortran/arrays."""
+
+import numpy as np
+
+from nansei.core import _native  # type: ignore[attr-defined]
+from nansei.types import Floats
+
+
+def stack_energy(
+    traces: Floats,
+    gain: Floats,
+    places: Floats,
+    points: Floats,
+    pace: Floats,
+    start: Floats,
+    slices: tuple[int, int],
+    threads: int,
+) -> Floats:
+    """The summed squares of the stack, as (velocity, point, slice), for `slices` = (how many, samples in each).
+
+    `traces` is (station, phase, sample). `gain` is (station, first sample of the window), and its last column
+    serves from there on. `places` and `points` are unit vectors. `pace` is samples a radian for each velocity, and
+    `start[velocity, point]` is the sample at which the window of a station on the point opens.
+    """
+    assert slices[0] * slices[1] <= traces.shape[-1]
+    energy = np.empty((len(pace), len(points), slices[0]), np.float32)
+    _native.arrays.stack(traces.T, gain.T, places.T, points.T, pace, start.T, slices[1], threads, energy.T)
+    return energy
