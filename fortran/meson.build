@@ -9,7 +9,7 @@ openmp = dependency('openmp', language: 'fortran')
 flags = []
 if fc.get_id() == 'gcc'
   flags += ['-fimplicit-none', '-fno-math-errno', '-fno-trapping-math', '-fno-semantic-interposition',
-            '-fstack-arrays', '-ffree-line-length-none', '-finline-limit=2000']
+            '-fstack-arrays', '-ffree-line-length-none', '-finline-limit=2000', '--param=large-function-growth=1000']
 endif
 if not get_option('portable')
   flags += fc.first_supported_argument(
@@ -20,10 +20,11 @@ if get_option('checked')
   flags += fc.first_supported_argument('-fcheck=bounds,do,mem,pointer', '-check bounds')
 endif
 
-core = static_library(
-  'nansei',
+# A cell may go through either of the kernel's loops, as the ranks divide the grid. Fused multiply-adds could
+# round differently in the two; leaving them out costs 3 % and keeps results the same to the last bit.
+solver = static_library(
+  'nansei_solver',
   files(
-    'arrays/delay_and_stack.f90',
     'base/buffer.f90',
     'base/kinds.f90',
     'base/prefetch.c',
@@ -31,6 +32,7 @@ core = static_library(
     'base/volume.f90',
     'fdm/absorber.f90',
     'fdm/block_table.f90',
+    'fdm/front.f90',
     'fdm/halo.f90',
     'fdm/inertia.f90',
     'fdm/kernel.f90',
@@ -39,6 +41,7 @@ core = static_library(
     'fdm/medium_builder.f90',
     'fdm/patch.f90',
     'fdm/registry.f90',
+    'fdm/relaxation.f90',
     'fdm/solver.f90',
     'fdm/stencil_order.f90',
     'fdm/stiffness.f90',
@@ -46,6 +49,16 @@ core = static_library(
     'fdm/sweep.f90',
     'fdm/taps.f90',
     'fdm/wavefield.f90',
+  ),
+  fortran_args: flags + fc.get_supported_arguments('-ffp-contract=off'),
+  dependencies: [mpi, openmp],
+  pic: true,
+)
+
+core = static_library(
+  'nansei',
+  files(
+    'arrays/delay_and_stack.f90',
     'inverse/artb.f90',
     'inverse/lsqr.f90',
     'inverse/nnls.f90',
@@ -65,6 +78,7 @@ core = static_library(
     'spectra/ratio_fit.f90',
   ),
   fortran_args: flags,
+  link_with: solver,
   dependencies: [mpi, openmp],
   pic: true,
 )
@@ -91,7 +105,7 @@ py.extension_module(
   [api, wrappers, fortran_object],
   c_args: ['-I' + numpy_include, '-I' + f2py_include],
   fortran_args: flags,
-  link_with: core,
+  link_with: [core, solver],
   link_language: 'fortran',
   dependencies: [mpi, openmp],
   install: true,

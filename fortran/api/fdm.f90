@@ -3,18 +3,18 @@ module fdm
   use, intrinsic :: iso_c_binding, only: c_double, c_float, c_long
   implicit none
   private
-  public :: create, destroy, set_strata, set_volume, add_rows
+  public :: create, destroy, set_strata, set_stepping, set_front, set_volume, add_rows
   public :: set_absorber, start, set_taps, step, snapshot, runaway, state
 
 contains
 
-  subroutine create(extent, neighbour, communicator, threads, tile_rows, decay, mechanisms, handle, status)
+  subroutine create(extent, neighbour, communicator, threads, tile_rows, mechanisms, thinness, handle, status)
     use nansei_halo, only: new_halo
     use nansei_layout, only: new_layout
     use nansei_medium, only: new_medium
     use nansei_registry, only: open_solver, solver_t
     integer, intent(in) :: extent(3), neighbour(2, 2), communicator, threads, tile_rows, mechanisms
-    real(c_float), intent(in) :: decay(mechanisms)
+    real(c_float), intent(in) :: thinness(:, :)
     integer, intent(out) :: handle, status
     type(solver_t), pointer :: solver
 
@@ -22,7 +22,7 @@ contains
     solver%grid = new_layout(extent(1), extent(2), extent(3))
     solver%threads = threads
     solver%tile_rows = tile_rows
-    call new_medium(solver%medium, solver%grid, decay, status)
+    call new_medium(solver%medium, solver%grid, mechanisms, thinness, status)
     if (status == 0) call new_halo(solver%halo, solver%grid, communicator, neighbour, status)
   end subroutine create
 
@@ -33,26 +33,50 @@ contains
     call close_solver(handle)
   end subroutine destroy
 
-  subroutine set_strata(handle, materials, extent, water_layers, sea_level, relaxation, loss_step, &
-                        dt_over_h, fastest, status)
-    use nansei_medium_builder, only: new_builder
-    use nansei_patch, only: stepping_t
+  subroutine set_strata(handle, materials, depth_km, extent, water_layers, sea_level, relaxation, loss_step, status)
     use nansei_registry, only: find_solver, solver_t
     use nansei_strata, only: new_strata
     integer, intent(in) :: handle, water_layers, sea_level
-    real(c_double), intent(in) :: materials(:, :, :), extent(:, :), relaxation(:, :), loss_step, dt_over_h, fastest
+    real(c_double), intent(in) :: materials(:, :, :), depth_km(:), extent(:, :), relaxation(:, :), loss_step
     integer, intent(out) :: status
     type(solver_t), pointer :: solver
 
     call find_solver(handle, solver, status)
     if (status /= 0) return
     solver%builder%contents%materials = materials
+    solver%builder%contents%depth_km = depth_km
     solver%builder%contents%extent = extent
     solver%builder%contents%relaxation = relaxation
     solver%builder%contents%loss_step = loss_step
     call new_strata(solver%builder%strata, solver%builder%contents, water_layers, sea_level)
-    call new_builder(solver%builder, stepping_t(dt_over_h, fastest, solver%medium%decay))
   end subroutine set_strata
+
+  subroutine set_stepping(handle, dt_over_h, fastest, decay, mechanisms, weak_loss, turn, status)
+    use nansei_medium_builder, only: new_builder
+    use nansei_patch, only: stepping_t
+    use nansei_registry, only: find_solver, solver_t
+    integer, intent(in) :: handle, mechanisms, turn
+    real(c_double), intent(in) :: dt_over_h, fastest, weak_loss
+    real(c_float), intent(in) :: decay(mechanisms)
+    integer, intent(out) :: status
+    type(solver_t), pointer :: solver
+
+    call find_solver(handle, solver, status)
+    if (status == 0) call new_builder(solver%builder, stepping_t(dt_over_h, fastest, decay, weak_loss, turn))
+  end subroutine set_stepping
+
+  subroutine set_front(handle, box, depth, status)
+    use nansei_registry, only: find_solver, solver_t
+    integer, intent(in) :: handle
+    real(c_double), intent(in) :: box(2, 3), depth(:)
+    integer, intent(out) :: status
+    type(solver_t), pointer :: solver
+
+    call find_solver(handle, solver, status)
+    if (status /= 0) return
+    solver%front%box = box
+    solver%front%depth = depth
+  end subroutine set_front
 
   subroutine set_volume(handle, depth, change, covers, status)
     use nansei_registry, only: find_solver, solver_t
@@ -106,8 +130,7 @@ contains
     call find_solver(handle, solver, status)
     if (status /= 0) return
     call seal_medium(solver%medium)
-    call new_wavefield(solver%wave, solver%grid, solver%absorber, size(solver%medium%decay), &
-                       solver%threads, status)
+    call new_wavefield(solver%wave, solver%grid, solver%absorber, solver%medium%slots, solver%threads, status)
     if (status == 0) bytes = [medium_bytes(solver%medium), 4*size(solver%wave%values, kind=c_long)]
   end subroutine start
 
@@ -130,18 +153,19 @@ contains
     end if
   end subroutine set_taps
 
-  subroutine step(handle, force, moment, track_peaks, traces, peaks, seconds, status)
+  subroutine step(handle, force, moment, radius, track_peaks, traces, peaks, seconds, status)
     use nansei_registry, only: find_solver, solver_t
     use nansei_solver, only: advance
     integer, intent(in) :: handle, track_peaks(:)
     real(c_float), intent(in) :: force(:, :), moment(:, :)
+    real(c_double), intent(in) :: radius(:)
     real(c_float), intent(inout) :: traces(:, :), peaks(:, :)
     real(c_double), intent(out) :: seconds(4)
     integer, intent(out) :: status
     type(solver_t), pointer :: solver
 
     call find_solver(handle, solver, status)
-    if (status == 0) call advance(solver, force, moment, track_peaks /= 0, traces, peaks, seconds)
+    if (status == 0) call advance(solver, force, moment, radius, track_peaks /= 0, traces, peaks, seconds)
   end subroutine step
 
   subroutine snapshot(handle, values, status)

@@ -1,11 +1,12 @@
 !> Large arrays, aligned for vector loads and placed on huge pages where the system has them.
 module nansei_buffer
-  use, intrinsic :: iso_c_binding, only: c_f_pointer, c_float, c_int, c_int64_t, c_loc, c_ptr, c_size_t
+  use, intrinsic :: iso_c_binding, only: c_f_pointer, c_float, c_int, c_int32_t, c_int64_t, c_loc, c_ptr, &
+                                         c_size_t
   use nansei_kinds, only: i8, sp
   use nansei_status, only: status_no_memory, status_ok
   implicit none
   private
-  public :: allocate_buffer, free_buffer, prefetch
+  public :: allocate_buffer, free_buffer, prefetch, prefetch_entries, prefetch_fields
 
   integer(c_size_t), parameter :: huge_page_bytes = 2*1024*1024, cache_line_bytes = 64
   integer(c_int), parameter :: madv_hugepage = 14  ! Linux; other systems reject it harmlessly
@@ -40,6 +41,23 @@ module nansei_buffer
       integer(c_int64_t), value, intent(in) :: offset
       integer(c_int), value, intent(in) :: count
     end subroutine prefetch
+
+    !> The same for integers.
+    subroutine prefetch_entries(first, offset, count) bind(c, name="nansei_prefetch_entries")
+      import :: c_int, c_int32_t, c_int64_t
+      implicit none
+      integer(c_int32_t), intent(in) :: first
+      integer(c_int64_t), value, intent(in) :: offset
+      integer(c_int), value, intent(in) :: count
+    end subroutine prefetch_entries
+
+    !> Start loading a cache line at each of these offsets from `first`.
+    subroutine prefetch_fields(first, offsets) bind(c, name="nansei_prefetch_fields")
+      import :: c_float, c_int64_t
+      implicit none
+      real(c_float), intent(in) :: first
+      integer(c_int64_t), intent(in) :: offsets(9)
+    end subroutine prefetch_fields
   end interface
 
 contains

@@ -21,6 +21,8 @@ module nansei_absorber
     real(sp), allocatable :: sponge(:)
     !> Along z: how strongly the side layers filter vertical differences at each depth.
     real(sp), allocatable :: vertical_share(:)
+    !> The first and last of the blocks or nodes outside the layer.
+    integer :: clear(2) = 0
     integer :: slots = 0
     logical :: has_pml = .false.
   end type absorber_axis_t
@@ -50,6 +52,7 @@ contains
       end if
     end do
     axis%profile = spread_out(:, :, pack([(n, n=1, places)], axis%slot > 0))
+    axis%clear = [findloc(axis%slot, 0), findloc(axis%slot, 0, back=.true.)]
     axis%has_pml = any(profile([node_row, staggered_row], :) < 0)
   end function new_absorber_axis
 end module nansei_absorber

@@ -1,14 +1,16 @@
-!> The wave equation, a stretch of one row at a time: take nine differences, correct them at the
-!> ground and in the absorber, and apply Newton's or Hooke's law. Everything that the inner loops
-!> call is in this file, so that the compiler can inline it.
+!> The wave equation, a block of cells at a time: take nine differences, correct them at the ground
+!> and in the absorber, and apply Newton's or Hooke's law. Everything that a block needs is in this
+!> file, so that the compiler can inline it and keep the block in registers.
 module nansei_kernel
   use nansei_absorber, only: absorber_axis_t, node_row, profile_count, psi_count, staggered_row, vertical_row
-  use nansei_buffer, only: prefetch
+  use nansei_buffer, only: prefetch, prefetch_entries, prefetch_fields
+  use nansei_front, only: front_t, reached_columns
   use nansei_kinds, only: i4, i8, sp
-  use nansei_layout, only: is_forward, lanes, layout_t, offset_of, slip_rows, sxx, sxy, &
+  use nansei_layout, only: is_forward, lanes, layout_t, offset_of, slip_rows, stress_half, sxx, sxy, &
                            velocity_half, vx, vz
-  use nansei_medium, only: boundary_count, boundary_table, buoyancy_table, medium_t, order_terms, &
-                           slip_terms, stiffness_table
+  use nansei_medium, only: boundary_count, boundary_table, buoyancy_table, entry_count, medium_t, open_water, &
+                           order_terms, run_entry, slip_terms, slots_entry, stiffness_table
+  use nansei_relaxation, only: decay_row, grain
   use nansei_stencil_order, only: bits_per_derivative
   use nansei_stiffness, only: c11, c12, c13, c33, c44, c55, c66, stiffness_count
   use nansei_wavefield, only: memory_width, wavefield_t
@@ -19,216 +21,319 @@ module nansei_kernel
   integer, parameter :: x = 1, y = 2, z = 3
   integer, parameter :: xx = 1, yy = 2, zz = 3, yz = 4, xz = 5, xy = 6
   real(sp), parameter :: near = 9.0_sp/8, far = 1.0_sp/24
-  !> The longest stretch, in blocks. Its differences stay in the first-level cache.
-  integer, parameter :: longest = 21
   !> How far ahead memory variables and psi are fetched.
   integer(i8), parameter :: blocks_ahead = 10
 
-  !> Blocks first to last of row (j, k).
-  type :: stretch_t
-    integer :: first, last, j, k
-    !> Offset of its first vx.
-    integer(i8) :: at
-  end type stretch_t
+  !> Where the values of row (j, k) lie, as offsets into the wavefield.
+  type :: row_t
+    integer :: j, k
+    !> The cells that waves have reached.
+    integer :: columns(2)
+    !> Before the first vx, and before the first memory variable.
+    integer(i8) :: at, memory
+    !> Before the first psi of each axis, if the row has any.
+    integer(i8) :: psi(3)
+    !> Of each component's vertical difference.
+    real(sp) :: thinness(3)
+  end type row_t
 
 contains
 
   !> Advance the velocities or the stresses of rows first_k to last_k in plane j.
-  subroutine update_rows(wave, grid, medium, absorber, half, j, first_k, last_k)
+  subroutine update_rows(wave, grid, medium, absorber, front, half, j, first_k, last_k)
     type(wavefield_t), intent(inout) :: wave
     type(layout_t), intent(in) :: grid
     type(medium_t), intent(in) :: medium
     type(absorber_axis_t), intent(in) :: absorber(3)
+    type(front_t), intent(in) :: front
     integer, intent(in) :: half, j, first_k, last_k
-    real(sp) :: d(lanes, 3, 3, longest)  ! (lane, component, axis, block)
-    type(stretch_t) :: s
-    integer :: k, pieces, piece, table
+    type(row_t) :: row
+    integer(i8) :: psi(3)
+    integer :: k, side, across, vertical
 
-    table = merge(buoyancy_table, stiffness_table, half == velocity_half)
-    pieces = (grid%blocks + longest - 1)/longest
+    across = merge(2, 1, is_forward(x, z, half))
+    vertical = merge(2, 1, is_forward(z, z, half))
+    side = absorber(y)%slot(j)
+    psi = wave%psi_start(:, half) - 1
+    row%j = j
     do k = first_k, last_k
-      do piece = 1, pieces
-        s = stretch_t(1 + (piece - 1)*grid%blocks/pieces, piece*grid%blocks/pieces, j, k, 0)
-        call trim_air(medium%entry(table, :, k, j), s)
-        if (s%first > s%last) cycle
-        s%at = offset_of(grid, vx, 1 + lanes*(s%first - 1), j, k)
-        associate (entry => medium%entry(:, s%first:s%last, k, j), count => s%last - s%first + 1, &
-                   boundary => medium%tables(boundary_table)%values)
-          call differentiate(wave%values, s%at, grid, half, count, d)
-          call lower_order(wave%values, s%at + grid%stencil_start(:, :, half), grid%stride, count, &
-                           entry, boundary, order_terms(half), d)
-          call apply_pml(wave, grid, absorber, half, s, d)
-          if (half == velocity_half) then
-            call accelerate(wave%values, s%at, grid, count, entry, medium%tables(table)%values, boundary, d)
-          else
-            call deform(wave%values, s%at + (sxx - 1)*grid%field_stride, grid%field_stride, count, entry, &
-                        size(medium%decay), medium%decay, medium%tables(table)%values, &
-                        wave%values(wave%memory_start + memory_width*size(medium%decay) &
-                                    *block_number(grid, s%first, j, k):), d)
-          end if
-          call apply_sponge(wave%values, grid, absorber, half, s, entry, boundary)
-        end associate
-      end do
+      row%columns = reached_columns(front, j, k, lanes*grid%blocks)
+      if (row%columns(1) > row%columns(2)) cycle
+      row%k = k
+      row%at = offset_of(grid, vx, 0, j, k)
+      row%thinness(x:y) = medium%thinness(across, k)
+      row%thinness(z) = medium%thinness(vertical, k)
+      row%psi(x) = psi(x) + lanes*psi_count(x)*absorber(x)%slots*((k - 1) + grid%nz*(j - 1_i8))
+      row%psi(y) = psi(y) + lanes*psi_count(y)*grid%blocks*((k - 1) + grid%nz*(side - 1_i8))
+      row%psi(z) = psi(z) + lanes*psi_count(z)*grid%blocks*((absorber(z)%slot(k) - 1) + absorber(z)%slots*(j - 1_i8))
+      if (half == stress_half) then
+        row%memory = wave%memory_start - 1 + memory_width*medium%slots_before(k, j)
+        if (row%columns(1) > lanes) then
+          row%memory = row%memory + memory_width*sum(max(medium%entry(slots_entry, :(row%columns(1) - 1)/lanes, k, j), 0))
+        end if
+      else
+        call prefetch_entries(medium%entry(1, 1, k, j), int(entry_count*grid%blocks, i8)*grid%nz, &
+                              1 + entry_count*grid%blocks/lanes)
+      end if
+      call update_row(wave%values, grid, medium, absorber, half, row, medium%entry(:, :, k, j))
     end do
   end subroutine update_rows
 
-  pure subroutine trim_air(entry, s)
-    integer(i4), intent(in) :: entry(:)
-    type(stretch_t), intent(inout) :: s
-
-    do while (s%first <= s%last)
-      if (entry(s%first) /= 0 .and. entry(s%last) /= 0) exit
-      if (entry(s%last) == 0) s%last = s%last - 1
-      if (entry(s%first) == 0) s%first = s%first + 1
-    end do
-  end subroutine trim_air
-
-  pure integer(i8) function block_number(grid, b, j, k)
+  !> Most blocks are plain: solid, clear of the ground, the absorber and the front, and with the usual slots.
+  !> Runs of those go through loops that ask no questions.
+  subroutine update_row(f, grid, medium, absorber, half, row, entry)
+    real(sp), intent(inout) :: f(*)
     type(layout_t), intent(in) :: grid
-    integer, intent(in) :: b, j, k
+    type(medium_t), intent(in) :: medium
+    type(absorber_axis_t), intent(in) :: absorber(3)
+    integer, intent(in) :: half
+    type(row_t), intent(inout) :: row
+    integer(i4), intent(in) :: entry(entry_count, grid%blocks)
+    integer :: b, last, clear(2), slots
 
-    block_number = (b - 1) + grid%blocks*((k - 1) + grid%nz*(j - 1_i8))
-  end function block_number
-
-  !> Fourth-order differences of each velocity, or each traction, along each axis.
-  subroutine differentiate(f, at, grid, half, count, d)
-    real(sp), contiguous, intent(in) :: f(:)
-    integer(i8), intent(in) :: at
-    type(layout_t), intent(in) :: grid
-    integer, intent(in) :: half, count
-    real(sp), intent(out) :: d(lanes, 3, 3, count)
-    integer(i8) :: n, s
-    integer :: component, axis, b, l
-
-    do axis = x, z
-      s = grid%stride(axis)
-      do component = x, z
-        ! One field of the next row with each difference, so that memory is never idle.
-        if (half == velocity_half) call prefetch(f(at), grid%next_needed(component + 3*(axis - 1)), count)
-        do b = 1, count
-          n = at + grid%stencil_start(component, axis, half) + lanes*(b - 1) - 1
-          !$omp simd
-          do l = 1, lanes
-            d(l, component, axis, b) = near*(f(n + l + 2*s) - f(n + l + s)) &
-                                       - far*(f(n + l + 3*s) - f(n + l))
-          end do
-        end do
-      end do
+    clear = [max(absorber(x)%clear(1), 1 + (row%columns(1) + lanes - 2)/lanes), &
+             min(absorber(x)%clear(2), row%columns(2)/lanes)]
+    if (absorber(y)%slot(row%j) > 0 .or. absorber(z)%slot(row%k) > 0) clear = 0
+    b = 1 + (row%columns(1) - 1)/lanes
+    do while (b <= 1 + (row%columns(2) - 1)/lanes)
+      slots = entry(slots_entry, b)
+      last = merge(min(b + entry(run_entry, b) - 1, clear(2)), 0, b >= clear(1))
+      if (last < b) then
+        call update_any_block(f, grid, medium, absorber, half, row, b, entry(:, b))
+      else if (half == velocity_half) then
+        call accelerate_plain(f, row%at + lanes*(b - 1), grid, row%thinness, last - b + 1, entry(:, b:last), &
+                              medium%tables(buoyancy_table)%values)
+      else if (slots == 1) then  ! the usual case, which the compiler can then unroll
+        call deform_plain(f, row%at + lanes*(b - 1), grid, row%thinness, last - b + 1, entry(:, b:last), 1, &
+                          medium%tables(stiffness_table + 1)%values, row%memory)
+      else
+        call deform_plain(f, row%at + lanes*(b - 1), grid, row%thinness, last - b + 1, entry(:, b:last), slots, &
+                          medium%tables(stiffness_table + slots)%values, row%memory)
+      end if
+      b = max(b, last) + 1
     end do
-  end subroutine differentiate
+  end subroutine update_row
+
+  subroutine accelerate_plain(f, first, grid, thinness, count, entry, buoyancy)
+    real(sp), intent(inout) :: f(*)
+    integer(i8), value, intent(in) :: first
+    type(layout_t), intent(in) :: grid
+    real(sp), intent(in) :: thinness(3), buoyancy(lanes, 3, *)
+    integer, value, intent(in) :: count
+    integer(i4), intent(in) :: entry(entry_count, count)
+    real(sp) :: d(lanes, 3, 3)
+    integer(i8) :: n, start(3, 3), stride(3), field_stride
+    integer :: b
+
+    start = grid%stencil_start(:, :, velocity_half)
+    stride = grid%stride
+    field_stride = grid%field_stride
+    n = first
+    do b = 1, count
+      call prefetch_fields(f(n + 1), grid%next_needed)
+      call prefetch_if_cut(buoyancy, 3, entry(buoyancy_table, 1), b)
+      call differentiate_along(f, n, start, stride, thinness, d)
+      call differentiate_across(f, n, start, stride, thinness, d)
+      call accelerate(f, n, field_stride, buoyancy(:, :, entry(buoyancy_table, b)), d)
+      n = n + lanes
+    end do
+  end subroutine accelerate_plain
+
+  subroutine deform_plain(f, first, grid, thinness, count, entry, slots, stiffness, memory)
+    real(sp), intent(inout) :: f(*)
+    integer(i8), value, intent(in) :: first
+    type(layout_t), intent(in) :: grid
+    integer, value, intent(in) :: count, slots
+    real(sp), intent(in) :: thinness(3), stiffness(lanes, stiffness_count + decay_row*slots, *)
+    integer(i4), intent(in) :: entry(entry_count, count)
+    integer(i8), intent(inout) :: memory
+    real(sp) :: d(lanes, 3, 3)
+    integer(i8) :: n, at, start(3, 3), stride(3), field_stride
+    integer :: b
+
+    start = grid%stencil_start(:, :, stress_half)
+    stride = grid%stride
+    field_stride = grid%field_stride
+    n = first
+    at = memory
+    do b = 1, count
+      call prefetch(f(at + 1), blocks_ahead*memory_width*slots, 6*slots)
+      call prefetch_if_cut(stiffness, size(stiffness, 2), entry(stiffness_table, 1), b)
+      call differentiate_along(f, n, start, stride, thinness, d)
+      call differentiate_across(f, n, start, stride, thinness, d)
+      call deform(f, n + (sxx - 1)*field_stride, field_stride, slots, stiffness(:, :, entry(stiffness_table, b)), at, d)
+      n = n + lanes
+      at = at + memory_width*slots
+    end do
+    memory = at
+  end subroutine deform_plain
+
+  subroutine update_any_block(f, grid, medium, absorber, half, row, b, entry)
+    real(sp), intent(inout) :: f(*)
+    type(layout_t), intent(in) :: grid
+    type(medium_t), intent(in) :: medium
+    type(absorber_axis_t), intent(in) :: absorber(3)
+    integer, intent(in) :: half, b
+    type(row_t), intent(inout) :: row
+    integer(i4), intent(in) :: entry(entry_count)
+    real(sp) :: d(lanes, 3, 3)  ! (lane, component, axis)
+    integer(i8) :: n, edge
+    integer :: slots
+
+    if (entry(merge(buoyancy_table, stiffness_table, half == velocity_half)) == 0) return  ! air
+    n = row%at + lanes*(b - 1)
+    slots = max(entry(slots_entry), 0)
+    edge = (entry(boundary_table) - 1_i8)*lanes*boundary_count + 1
+    if (half == velocity_half) call prefetch_fields(f(n + 1), grid%next_needed)
+    if (half == stress_half) call prefetch(f(row%memory + 1), blocks_ahead*memory_width*slots, 6*slots)
+    associate (boundary => medium%tables(boundary_table), buoyancy => medium%tables(buoyancy_table), &
+               stiffness => medium%tables(stiffness_table + slots), start => grid%stencil_start(:, :, half))
+      if (entry(slots_entry) == open_water) then
+        d = 0
+      else
+        call differentiate_across(f, n, start, grid%stride, row%thinness, d)
+      end if
+      call differentiate_along(f, n, start, grid%stride, row%thinness, d)
+      if (edge > 0) then
+        call prefetch(boundary%values(edge), lanes*boundary_count*1_i8, boundary_count)
+        if (half == velocity_half) call prefetch(buoyancy%values(1), entry(buoyancy_table)*3_i8*lanes, 3)
+        if (half == stress_half) call prefetch(stiffness%values(1), int(entry(stiffness_table), i8)*stiffness%width, stiffness%width/lanes)
+      end if
+      if (edge > 0) call lower_order(f, n, start, grid%stride, boundary%values(edge + lanes*(order_terms(half) - 1):), d)
+      if (row%columns(1) > lanes*(b - 1) + 1 .or. row%columns(2) < lanes*b) call keep_at_rest(row%columns - lanes*(b - 1), d)
+      if (absorber(z)%has_pml) call apply_pml(f, absorber, half, row, b, d)
+      if (half == velocity_half) then
+        call accelerate(f, n, grid%field_stride, buoyancy%values((entry(buoyancy_table) - 1_i8)*lanes*3 + 1:), d)
+        if (edge > 0) call slip(f, n, grid, boundary%values(edge:), d)
+      else
+        call deform(f, n + (sxx - 1)*grid%field_stride, grid%field_stride, slots, &
+                    stiffness%values((entry(stiffness_table) - 1_i8)*stiffness%width + 1:), row%memory, d)
+        row%memory = row%memory + memory_width*slots
+      end if
+      if (edge > 0 .or. .not. absorber(z)%has_pml) then
+        call apply_sponge(f, n, grid, absorber, half, row, b, boundary%values(max(edge, 1_i8):))
+      end if
+    end associate
+  end subroutine update_any_block
+
+  !> Each velocity, or each traction, along its own axis: all that water needs.
+  pure subroutine differentiate_along(f, n, start, stride, thinness, d)
+    real(sp), intent(in) :: f(*), thinness(3)
+    integer(i8), intent(in) :: n, start(3, 3), stride(3)
+    real(sp), intent(inout) :: d(lanes, 3, 3)
+    integer :: l
+
+    !$omp simd
+    do l = 1, lanes
+      d(l, x, x) = difference(f, n + start(x, x) + l, 1_i8)
+      d(l, y, y) = difference(f, n + start(y, y) + l, stride(y))
+      d(l, z, z) = difference(f, n + start(z, z) + l, stride(z))*thinness(z)
+    end do
+  end subroutine differentiate_along
+
+  pure subroutine differentiate_across(f, n, start, stride, thinness, d)
+    real(sp), intent(in) :: f(*), thinness(3)
+    integer(i8), intent(in) :: n, start(3, 3), stride(3)
+    real(sp), intent(inout) :: d(lanes, 3, 3)
+    integer :: l
+
+    !$omp simd
+    do l = 1, lanes
+      d(l, y, x) = difference(f, n + start(y, x) + l, 1_i8)
+      d(l, z, x) = difference(f, n + start(z, x) + l, 1_i8)
+      d(l, x, y) = difference(f, n + start(x, y) + l, stride(y))
+      d(l, z, y) = difference(f, n + start(z, y) + l, stride(y))
+      d(l, x, z) = difference(f, n + start(x, z) + l, stride(z))*thinness(x)
+      d(l, y, z) = difference(f, n + start(y, z) + l, stride(z))*thinness(y)
+    end do
+  end subroutine differentiate_across
+
+  !> Fourth order, over four values that are `s` apart.
+  pure real(sp) function difference(f, first, s)
+    real(sp), intent(in) :: f(*)
+    integer(i8), value, intent(in) :: first, s
+
+    difference = near*(f(first + 2*s) - f(first + s)) - far*(f(first + 3*s) - f(first))
+  end function difference
+
+  !> Blocks inside a layer repeat along the row, and stay in cache. One that an interface cuts is used once
+  !> a step, and the block under it comes next in its table.
+  subroutine prefetch_if_cut(values, width, entry, b)
+    real(sp), intent(in) :: values(*)
+    integer, intent(in) :: width, b
+    integer(i4), intent(in) :: entry(entry_count, *)
+
+    if (b > grain) then
+      if (entry(1, b) == entry(1, b - grain)) return
+    end if
+    call prefetch(values(1), int(entry(1, b), i8)*width*lanes, width)
+  end subroutine prefetch_if_cut
 
   !> Take back the fourth-order terms that nansei_stencil_order has marked.
-  pure subroutine lower_order(f, start, stride, count, entry, boundary, first_mark, d)
-    real(sp), contiguous, intent(in) :: f(:)
-    integer(i8), intent(in) :: start(3, 3), stride(3)
-    integer, intent(in) :: count, first_mark
-    integer(i4), intent(in) :: entry(3, count)
-    real(sp), intent(in) :: boundary(lanes, boundary_count, *)
-    real(sp), intent(inout) :: d(lanes, 3, 3, count)
-    integer(i8) :: n, s
-    integer :: component, axis, b, l, e, bits
+  pure subroutine lower_order(f, n, start, stride, marks, d)
+    real(sp), intent(in) :: f(*), marks(lanes, 3)
+    integer(i8), intent(in) :: n, start(3, 3), stride(3)
+    real(sp), intent(inout) :: d(lanes, 3, 3)
+    integer(i8) :: at, s
+    integer :: component, axis, l, bits
 
-    do b = 1, count
-      e = entry(boundary_table, b)
-      if (e == 0) cycle
-      do axis = x, z
-        s = stride(axis)
-        do component = x, z
-          n = start(component, axis) + lanes*(b - 1) - 1
-          !$omp simd private(bits)
-          do l = 1, lanes
-            bits = shiftr(int(boundary(l, first_mark + axis - 1, e)), bits_per_derivative*(component - 1))
-            d(l, component, axis, b) = d(l, component, axis, b) &
-                                       + far*(ibits(bits, 0, 1)*(f(n + l + s) - f(n + l)) &
-                                              - ibits(bits, 2, 2)*(f(n + l + 2*s) - f(n + l + s)) &
-                                              + ibits(bits, 1, 1)*(f(n + l + 3*s) - f(n + l + 2*s)))
-          end do
+    do axis = x, z
+      s = stride(axis)
+      do component = x, z
+        at = n + start(component, axis)
+        !$omp simd private(bits)
+        do l = 1, lanes
+          bits = shiftr(int(marks(l, axis)), bits_per_derivative*(component - 1))
+          d(l, component, axis) = d(l, component, axis) &
+                                  + far*(ibits(bits, 0, 1)*(f(at + l + s) - f(at + l)) &
+                                         - ibits(bits, 2, 2)*(f(at + l + 2*s) - f(at + l + s)) &
+                                         + ibits(bits, 1, 1)*(f(at + l + 3*s) - f(at + l + 2*s)))
         end do
       end do
     end do
   end subroutine lower_order
 
-  subroutine apply_pml(wave, grid, absorber, half, s, d)
-    type(wavefield_t), intent(inout) :: wave
-    type(layout_t), intent(in) :: grid
-    type(absorber_axis_t), intent(in) :: absorber(3)
-    integer, intent(in) :: half
-    type(stretch_t), intent(in) :: s
-    real(sp), intent(inout) :: d(lanes, 3, 3, s%first:s%last)
-    integer :: b, slot
+  !> Cells ahead of the front stay exactly at rest, whichever block they share.
+  pure subroutine keep_at_rest(columns, d)
+    integer, intent(in) :: columns(2)
+    real(sp), intent(inout) :: d(lanes, 9)
+    integer :: l, n
 
-    do b = s%first, s%last
-      slot = absorber(x)%slot(b)
-      if (slot > 0) call along(x, slot, b, b, (slot - 1) + absorber(x)%slots*((s%k - 1) + grid%nz*(s%j - 1_i8)))
-    end do
-    slot = absorber(y)%slot(s%j)
-    if (slot > 0) call along(y, slot, s%first, s%last, block_number(grid, s%first, slot, s%k))
-    slot = absorber(z)%slot(s%k)
-    if (slot > 0) then
-      call along(z, slot, s%first, s%last, (s%first - 1) + grid%blocks*((slot - 1) + absorber(z)%slots*(s%j - 1_i8)))
-    end if
-
-  contains
-
-    !> `place` counts the blocks of psi that come before block `first`.
-    subroutine along(axis, slot, first, last, place)
-      integer, intent(in) :: axis, slot, first, last
-      integer(i8), intent(in) :: place
-
-      if (.not. absorber(axis)%has_pml) return
-      call convolve(axis, half, last - first + 1, absorber(axis)%profile(:, :, slot), &
-                    absorber(z)%vertical_share(s%k), &
-                    wave%values(wave%psi_start(axis, half) + lanes*psi_count(axis)*place:), d(:, :, :, first:last))
-    end subroutine along
-  end subroutine apply_pml
-
-  !> Damp the fields just updated; damping them before the update would lower the stability limit.
-  !> A PML does so only at steps in the ground, where it would amplify the grid's own trapped waves.
-  pure subroutine apply_sponge(f, grid, absorber, half, s, entry, boundary)
-    real(sp), contiguous, intent(inout) :: f(:)
-    type(layout_t), intent(in) :: grid
-    type(absorber_axis_t), intent(in) :: absorber(3)
-    integer, intent(in) :: half
-    type(stretch_t), intent(in) :: s
-    integer(i4), intent(in) :: entry(3, s%first:s%last)
-    real(sp), intent(in) :: boundary(lanes, boundary_count, *)
-    real(sp) :: of_row, factor(lanes)
-    integer(i8) :: n
-    integer :: field, b, l, e
-
-    of_row = absorber(y)%sponge(s%j)*absorber(z)%sponge(s%k)
-    do b = s%first, s%last
-      e = entry(boundary_table, b)
-      if (e == 0 .and. absorber(z)%has_pml .or. of_row >= 1 .and. absorber(x)%slot(b) == 0) cycle
-      factor = of_row*absorber(x)%sponge(lanes*(b - 1) + 1:lanes*(b - 1) + lanes)
-      if (absorber(z)%has_pml) where (boundary(:, x, e) + boundary(:, y, e) < 1) factor = 1
-      do field = merge(vx, sxx, half == velocity_half), merge(vz, sxy, half == velocity_half)
-        n = s%at + (field - 1)*grid%field_stride + lanes*(b - s%first) - 1
-        !$omp simd
-        do l = 1, lanes
-          f(n + l) = factor(l)*f(n + l)
-        end do
+    do n = 1, 9
+      !$omp simd
+      do l = 1, lanes
+        d(l, n) = merge(d(l, n), 0.0_sp, l >= columns(1) .and. l <= columns(2))
       end do
     end do
-  end subroutine apply_sponge
+  end subroutine keep_at_rest
 
   !> Convolutional PML (Komatitsch & Martin 2007). It acts on the derivatives, so Q carries through.
-  subroutine convolve(axis, half, count, profile, vertical_share, psi, d)
-    integer, intent(in) :: axis, half, count
-    real(sp), intent(in) :: profile(lanes, profile_count), vertical_share
-    real(sp), intent(inout) :: psi(lanes, psi_count(axis), count), d(lanes, 3, 3, count)
-    integer :: component, b, row(3)
+  subroutine apply_pml(f, absorber, half, row, b, d)
+    real(sp), intent(inout) :: f(*), d(lanes, 3, 3)
+    type(absorber_axis_t), intent(in) :: absorber(3)
+    integer, intent(in) :: half, b
+    type(row_t), intent(in) :: row
+    integer(i8) :: psi
+    integer :: axis, component, slot(3), place(3), at
 
-    row = [(merge(staggered_row, node_row, is_forward(component, axis, half)), component=x, z)]
-    do b = 1, count
-      call prefetch(psi(1, 1, b), blocks_ahead*lanes*psi_count(axis), psi_count(axis))
+    slot = [absorber(x)%slot(b), absorber(y)%slot(row%j), absorber(z)%slot(row%k)]
+    place = [slot(x), b, b] - 1
+    !GCC$ unroll 3
+    do axis = x, z
+      if (slot(axis) == 0) cycle
+      psi = row%psi(axis) + lanes*psi_count(axis)*place(axis) + 1
+      call prefetch(f(psi), blocks_ahead*lanes*psi_count(axis), psi_count(axis))
+      !GCC$ unroll 3
       do component = x, z
-        call filter(profile(:, row(component):), 1.0_sp, psi(:, component, b), d(:, component, axis, b))
+        at = merge(staggered_row, node_row, is_forward(component, axis, half))
+        call filter(absorber(axis)%profile(:, at:, slot(axis)), 1.0_sp, f(psi + lanes*(component - 1)), &
+                    d(:, component, axis))
         if (axis == z) cycle
-        call filter(profile(:, vertical_row:), vertical_share, psi(:, 3 + component, b), d(:, component, z, b))
+        call filter(absorber(axis)%profile(:, vertical_row:, slot(axis)), absorber(z)%vertical_share(row%k), &
+                    f(psi + lanes*(component + 2)), d(:, component, z))
       end do
     end do
-  end subroutine convolve
+  end subroutine apply_pml
 
   pure subroutine filter(gain_and_keep, share, psi, d)
     real(sp), intent(in) :: gain_and_keep(lanes, 2), share
@@ -242,91 +347,112 @@ contains
     end do
   end subroutine filter
 
-  !> Newton's law. At the sea floor a horizontal force also moves the node across it; see nansei_inertia.
-  subroutine accelerate(f, at, grid, count, entry, buoyancy, boundary, d)
-    real(sp), contiguous, intent(inout) :: f(:)
-    integer(i8), intent(in) :: at
+  !> Damp the fields just updated; damping them before the update would lower the stability limit.
+  !> A PML does so only at steps in the ground, where it would amplify the grid's own trapped waves.
+  pure subroutine apply_sponge(f, n, grid, absorber, half, row, b, boundary)
+    real(sp), intent(inout) :: f(*)
+    integer(i8), intent(in) :: n
     type(layout_t), intent(in) :: grid
-    integer, intent(in) :: count
-    integer(i4), intent(in) :: entry(3, count)
-    real(sp), intent(in) :: buoyancy(lanes, 3, *), boundary(lanes, boundary_count, *), d(lanes, 3, 3, count)
-    real(sp) :: force(lanes, 3)
-    integer(i8) :: n
-    integer :: b, c, l, e, row
+    type(absorber_axis_t), intent(in) :: absorber(3)
+    integer, intent(in) :: half, b
+    type(row_t), intent(in) :: row
+    real(sp), intent(in) :: boundary(lanes, boundary_count)
+    real(sp) :: factor(lanes)
+    integer(i8) :: at
+    integer :: field, l
 
-    do b = 1, count
-      e = entry(buoyancy_table, b)
-      if (e == 0) cycle
-      do c = x, z
-        n = at + (c - 1)*grid%field_stride + lanes*(b - 1) - 1
-        !$omp simd
-        do l = 1, lanes
-          force(l, c) = d(l, c, x, b) + d(l, c, y, b) + d(l, c, z, b)
-          f(n + l) = f(n + l) + buoyancy(l, c, e)*force(l, c)
-        end do
+    if (absorber(x)%slot(b) + absorber(y)%slot(row%j) + absorber(z)%slot(row%k) == 0) return
+    factor = (absorber(y)%sponge(row%j)*absorber(z)%sponge(row%k))*absorber(x)%sponge(lanes*(b - 1) + 1:lanes*(b - 1) + lanes)
+    if (absorber(z)%has_pml) factor = merge(1.0_sp, factor, boundary(:, x) + boundary(:, y) < 1)
+    do field = merge(vx, sxx, half == velocity_half), merge(vz, sxy, half == velocity_half)
+      at = n + (field - 1)*grid%field_stride
+      !$omp simd
+      do l = 1, lanes
+        f(at + l) = factor(l)*f(at + l)
       end do
-      e = entry(boundary_table, b)
-      if (e == 0) cycle
-      do c = x, y
-        do row = 1, size(slip_rows)
-          n = at + (c - 1)*grid%field_stride + slip_rows(row)*grid%stride(z) + lanes*(b - 1) - 1
-          !$omp simd
-          do l = 1, lanes
-            f(n + l) = f(n + l) + boundary(l, slip_terms(c) + row - 1, e)*force(l, c)
-          end do
-        end do
+    end do
+  end subroutine apply_sponge
+
+  !> Newton's law.
+  pure subroutine accelerate(f, n, field_stride, buoyancy, d)
+    real(sp), intent(inout) :: f(*)
+    integer(i8), intent(in) :: n, field_stride
+    real(sp), intent(in) :: buoyancy(lanes, 3), d(lanes, 3, 3)
+    integer(i8) :: at
+    integer :: c, l
+
+    do c = x, z
+      at = n + (c - 1)*field_stride
+      !$omp simd
+      do l = 1, lanes
+        f(at + l) = f(at + l) + buoyancy(l, c)*(d(l, c, x) + d(l, c, y) + d(l, c, z))
       end do
     end do
   end subroutine accelerate
 
-  !> Hooke's law with memory: the stress rate is c(0) times the strain rate, plus c(m) times a
-  !> fading sum of past strain rates for each mechanism m.
-  subroutine deform(f, at, field_stride, count, entry, mechanisms, decay, c, memory, d)
-    real(sp), contiguous, intent(inout) :: f(:)
-    integer(i8), intent(in) :: at, field_stride
-    integer, intent(in) :: count, mechanisms
-    integer(i4), intent(in) :: entry(3, count)
-    real(sp), intent(in) :: decay(mechanisms), c(lanes, stiffness_count, 0:mechanisms, *), d(lanes, 3, 3, count)
-    real(sp), intent(inout) :: memory(lanes, 6, mechanisms, count)
-    real(sp) :: strain(lanes, 6), stress(lanes, 6)
-    integer(i8) :: n
-    integer :: b, e, l, m, p
+  !> At the sea floor a horizontal force also moves the node across it; see nansei_inertia.
+  pure subroutine slip(f, n, grid, boundary, d)
+    real(sp), intent(inout) :: f(*)
+    integer(i8), intent(in) :: n
+    type(layout_t), intent(in) :: grid
+    real(sp), intent(in) :: boundary(lanes, boundary_count), d(lanes, 3, 3)
+    integer(i8) :: at
+    integer :: c, l, row
 
-    do b = 1, count
-      e = entry(stiffness_table, b)
-      if (e == 0) cycle
-      n = at + lanes*(b - 1) - 1
-      if (mechanisms > 0) call prefetch(memory(1, 1, 1, b), blocks_ahead*memory_width*mechanisms, 6*mechanisms)
+    do c = x, y
+      do row = 1, size(slip_rows)
+        at = n + (c - 1)*grid%field_stride + slip_rows(row)*grid%stride(z)
+        !$omp simd
+        do l = 1, lanes
+          f(at + l) = f(at + l) + boundary(l, slip_terms(c) + row - 1)*(d(l, c, x) + d(l, c, y) + d(l, c, z))
+        end do
+      end do
+    end do
+  end subroutine slip
+
+  !> Hooke's law with memory: the stress rate is the first stiffness times the strain rate, plus each
+  !> slot's stiffness times its fading sum of past strain rates.
+  pure subroutine deform(f, n, field_stride, slots, c, memory, d)
+    real(sp), intent(inout) :: f(*)
+    integer(i8), intent(in) :: n, field_stride, memory
+    integer, intent(in) :: slots
+    real(sp), intent(in) :: c(lanes, stiffness_count + decay_row*slots), d(lanes, 3, 3)
+    real(sp) :: strain(lanes, 6), stress(lanes, 6)
+    integer(i8) :: at
+    integer :: l, slot, p
+
+    !$omp simd
+    do l = 1, lanes
+      strain(l, xx) = d(l, x, x)
+      strain(l, yy) = d(l, y, y)
+      strain(l, zz) = d(l, z, z)
+      strain(l, yz) = d(l, y, z) + d(l, z, y)
+      strain(l, xz) = d(l, x, z) + d(l, z, x)
+      strain(l, xy) = d(l, x, y) + d(l, y, x)
+    end do
+    do p = xx, xy
       !$omp simd
       do l = 1, lanes
-        strain(l, xx) = d(l, x, x, b)
-        strain(l, yy) = d(l, y, y, b)
-        strain(l, zz) = d(l, z, z, b)
-        strain(l, yz) = d(l, y, z, b) + d(l, z, y, b)
-        strain(l, xz) = d(l, x, z, b) + d(l, z, x, b)
-        strain(l, xy) = d(l, x, y, b) + d(l, y, x, b)
+        stress(l, p) = 0
       end do
+    end do
+    call add_stress(c(:, :stiffness_count), strain, stress)
+    do slot = 1, slots
+      at = memory + memory_width*(slot - 1)
+      call add_stress(c(:, decay_row*slot:), f(at + 1), stress)
       do p = xx, xy
         !$omp simd
         do l = 1, lanes
-          stress(l, p) = 0
+          f(at + l) = c(l, stiffness_count + decay_row*slot)*f(at + l) + strain(l, p)
         end do
+        at = at + lanes
       end do
-      call add_stress(c(:, :, 0, e), strain, stress)
-      do m = 1, mechanisms
-        call add_stress(c(:, :, m, e), memory(:, :, m, b), stress)
-        do p = xx, xy
-          !$omp simd
-          do l = 1, lanes
-            memory(l, p, m, b) = decay(m)*memory(l, p, m, b) + strain(l, p)
-          end do
-        end do
-      end do
-      do p = xx, xy
-        !$omp simd
-        do l = 1, lanes
-          f(n + l + (p - 1)*field_stride) = f(n + l + (p - 1)*field_stride) + stress(l, p)
-        end do
+    end do
+    do p = xx, xy
+      at = n + (p - 1)*field_stride
+      !$omp simd
+      do l = 1, lanes
+        f(at + l) = f(at + l) + stress(l, p)
       end do
     end do
   end subroutine deform

@@ -4,7 +4,10 @@ module nansei_medium_builder
   use nansei_block_table, only: intern_block
   use nansei_kinds, only: dp, i4
   use nansei_layout, only: lanes, layout_t
-  use nansei_medium, only: boundary_table, buoyancy_table, medium_t, stiffness_table
+  use nansei_medium, only: boundary_table, buoyancy_table, entry_count, medium_t, open_water, slots_entry, &
+                           stiffness_table
+  use nansei_relaxation, only: grain, slot_rows
+  use nansei_stiffness, only: c44, c66
   use nansei_patch, only: margin, new_patch, patch_t, stepping_t
   use nansei_status, only: status_ok
   use nansei_strata, only: contents_t, depth_window, is_overlaid, strata_t
@@ -20,8 +23,8 @@ module nansei_medium_builder
     type(contents_t) :: contents
     type(strata_t) :: strata
     type(stepping_t) :: stepping
-    !> Entries of the blocks that lie in one layer, 0 until known: (table, k, layer, whole or last block).
-    integer(i4), allocatable :: plain(:, :, :, :)
+    !> Entries of the blocks that lie in one layer, 0 until known: (entry, turn, k, layer, whole or last block).
+    integer(i4), allocatable :: plain(:, :, :, :, :)
   end type builder_t
 
 contains
@@ -31,7 +34,7 @@ contains
     type(stepping_t), intent(in) :: stepping
 
     builder%stepping = stepping
-    allocate (builder%plain(3, builder%strata%nz, builder%strata%layers, 2), source=0)
+    allocate (builder%plain(entry_count, 0:grain - 1, builder%strata%nz, builder%strata%layers, 2), source=0)
   end subroutine new_builder
 
   !> `tops` covers some rows from `first_row` on, and `margin` cells all round.
@@ -66,19 +69,20 @@ contains
     integer, intent(inout) :: status
     type(patch_t) :: patch
     real(dp), allocatable :: shifted(:, :, :)
-    integer :: layer(builder%strata%nz), width, last_row, first, last, k, j
+    integer :: layer(builder%strata%nz), width, last_row, first, last, k, j, turn
     logical :: known(builder%strata%nz + 1)
 
     width = merge(1, 2, size(tops, 2) == 2*(lanes + 2*margin))
     last_row = first_row + size(tops, 3)/2 - 2*margin - 1
+    turn = builder%stepping%turn + lanes*(b - 1)
     layer = sole_layer(builder%strata, tops)
     known = [layer > 0, .true.]
     !$omp critical (tables)
     do k = 1, size(layer)
-      if (known(k)) known(k) = builder%plain(buoyancy_table, k, layer(k), width) > 0
+      if (known(k)) known(k) = all(builder%plain(buoyancy_table, :, k, layer(k), width) > 0)
       if (.not. known(k)) cycle
       do j = first_row, last_row
-        medium%entry(:, b, k, j) = builder%plain(:, k, layer(k), width)
+        medium%entry(:, b, k, j) = builder%plain(:, modulo(turn + j, grain), k, layer(k), width)
       end do
     end do
     !$omp end critical (tables)
@@ -89,11 +93,14 @@ contains
       last = first + findloc(known(first:), .true., dim=1) - 2
       shifted = tops
       shifted(:builder%strata%layers, :, :) = tops(:builder%strata%layers, :, :) - (first - 1)
-      call new_patch(patch, depth_window(builder%strata, first, last), builder%stepping, shifted)
+      call new_patch(patch, depth_window(builder%strata, first, last), builder%stepping, shifted, &
+                     turn + first_row + first - 2)
       !$omp critical (tables)
       call store_patch(patch, medium, medium%entry(:, b, first:last, first_row:last_row), status)
       do k = first, last
-        if (layer(k) > 0) builder%plain(:, k, layer(k), width) = medium%entry(:, b, k, first_row)
+        do j = first_row, merge(last_row, 0, layer(k) > 0)
+          builder%plain(:, modulo(turn + j, grain), k, layer(k), width) = medium%entry(:, b, k, j)
+        end do
       end do
       !$omp end critical (tables)
     end do
@@ -125,10 +132,15 @@ contains
 
     do j = 1, size(entry, 3)
       do k = 1, size(entry, 2)
-        associate (tables => medium%tables, found => entry(:, k, j))
+        associate (tables => medium%tables, found => entry(:, k, j), slots => patch%slots(k, j))
           call intern_block(tables(buoyancy_table), patch%buoyancy(:, :, k, j), found(buoyancy_table), status)
-          call intern_block(tables(stiffness_table), patch%stiffness(:, :, k, j), found(stiffness_table), status)
+          call intern_block(tables(stiffness_table + slots), patch%stiffness(:, :slot_rows(slots), k, j), &
+                            found(stiffness_table), status)
           call intern_block(tables(boundary_table), patch%boundary(:, :, k, j), found(boundary_table), status)
+          found(slots_entry) = slots
+          if (slots == 0 .and. found(boundary_table) == 0) then
+            if (count(abs(patch%stiffness(:, c44:c66, k, j)) > 0) == 0) found(slots_entry) = open_water
+          end if
         end associate
       end do
     end do

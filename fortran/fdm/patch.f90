@@ -4,6 +4,7 @@ module nansei_patch
   use nansei_kinds, only: dp, sp
   use nansei_layout, only: lanes, slip_reach, slip_rows, velocity_half
   use nansei_medium, only: boundary_count, order_terms, slip_terms
+  use nansei_relaxation, only: discretise, slot_rows
   use nansei_stencil_order, only: bits_per_derivative, dropped_terms
   use nansei_stiffness, only: c11, c13, c33, c44, c55, c66, horizontal_shear_stiffness, &
                               normal_stiffness, stiffness_count, vertical_shear_stiffness
@@ -20,12 +21,19 @@ module nansei_patch
     real(dp) :: dt_over_h = 0
     !> The speed that sets the stability limit, km/s.
     real(dp) :: fastest = 0
+    !> The part of each memory variable that is left after one step.
     real(sp), allocatable :: decay(:)
+    !> See nansei_relaxation. `turn` is what i + j + k lacks of that in the whole grid.
+    real(dp) :: weak_loss = 0
+    integer :: turn = 0
   end type stepping_t
 
   type, public :: patch_t
     !> (lane, coefficient, k, j), as in the tables of nansei_medium.
     real(sp), allocatable :: buoyancy(:, :, :, :), stiffness(:, :, :, :), boundary(:, :, :, :)
+    !> (k, j): the most that any cell of a block has.
+    integer, allocatable :: slots(:, :)
+    integer, private :: turn = 0
     !> (layer, quarter along x, quarter along y): cell i has quarters 2i - 1 and 2i.
     real(dp), allocatable, private :: tops(:, :, :)
     !> Ground under each column: (2i, 2j) is a cell's centre, and odd indices are staggered.
@@ -36,11 +44,12 @@ module nansei_patch
 
 contains
 
-  pure subroutine new_patch(patch, strata, stepping, tops)
+  pure subroutine new_patch(patch, strata, stepping, tops, turn)
     type(patch_t), intent(out) :: patch
     type(strata_t), intent(in) :: strata
     type(stepping_t), intent(in) :: stepping
     real(dp), intent(in) :: tops(:, 1 - 2*margin:, 1 - 2*margin:)
+    integer, intent(in) :: turn  !! what i + j + k lacks of that in the whole grid
     integer :: i, j, p, q, nx, ny, rim
 
     nx = size(tops, 2)/2 - 2*margin
@@ -49,7 +58,9 @@ contains
     allocate (patch%ground(2 - 2*margin:ubound(tops, 2), 2 - 2*margin:ubound(tops, 3)))
     allocate (patch%pull(0:strata%nz + 1, 3, 3, 0:nx + 1, 0:ny + 1), source=0.0_dp)
     allocate (patch%buoyancy(lanes, 3, strata%nz, ny), patch%boundary(lanes, boundary_count, strata%nz, ny), &
-              patch%stiffness(lanes, stiffness_count*(1 + strata%mechanisms), strata%nz, ny), source=0.0_sp)
+              patch%stiffness(lanes, slot_rows(strata%mechanisms), strata%nz, ny), source=0.0_sp)
+    allocate (patch%slots(strata%nz, ny), source=0)
+    patch%turn = turn
     do q = lbound(patch%ground, 2), ubound(tops, 3)
       do p = lbound(patch%ground, 1), ubound(tops, 2)
         patch%ground(p, q) = ground_of(strata, tops(:, p - 1:p, q - 1:q))
@@ -76,7 +87,7 @@ contains
     logical, intent(in) :: keep
     real(dp) :: normal(0:strata%mechanisms, c11:c33, strata%nz), shear(0:strata%mechanisms, strata%nz, c44:c66)
     real(dp) :: c(stiffness_count, 0:strata%mechanisms), along, yz, xz, xy
-    integer :: p, q, k, m
+    integer :: p, q, k, m, slots
 
     p = 2*i
     q = 2*j
@@ -103,29 +114,11 @@ contains
       patch%pull(k, :, 2, i, j) = [xy, along, yz]
       patch%pull(k, :, 3, i, j) = [xz, yz, c(c33, 0) + 2*abs(c(c13, 0))]
       if (.not. keep) cycle
-      call discretise_relaxation(c, stepping%decay)
-      do m = 0, strata%mechanisms
-        patch%stiffness(i, stiffness_count*m + 1:stiffness_count*(m + 1), k, j) = real(stepping%dt_over_h*c(:, m), sp)
-      end do
+      call discretise(c, stepping%decay, stepping%weak_loss, patch%turn + i + j + k, stepping%dt_over_h, &
+                      patch%stiffness(i, :, k, j), slots)
+      patch%slots(k, j) = max(patch%slots(k, j), slots)
     end do
   end subroutine set_stiffness
-
-  !> From the moduli of each state to the factors of the strain rate e and the memory variables r in
-  !> "stress rate = c(0) e + sum c(m) r(m); r(m) = decay(m) r(m) + e": the trapezoidal rule for a
-  !> generalised Maxwell body.
-  pure subroutine discretise_relaxation(c, decay)
-    real(sp), intent(in) :: decay(:)
-    real(dp), intent(inout) :: c(stiffness_count, 0:size(decay))
-    integer :: m
-
-    do m = 1, size(decay)
-      c(:, m) = (c(:, m) - c(:, 0))*(1.0_dp - decay(m))/2
-    end do
-    do m = 1, size(decay)
-      c(:, 0) = c(:, 0) + c(:, m)
-      c(:, m) = c(:, m)*(1.0_dp + decay(m))
-    end do
-  end subroutine discretise_relaxation
 
   pure subroutine set_inertia(patch, strata, stepping, i, j)
     type(patch_t), intent(inout) :: patch

@@ -2,6 +2,7 @@
 module nansei_solver
   use omp_lib, only: omp_get_wtime
   use nansei_absorber, only: absorber_axis_t
+  use nansei_front, only: front_t
   use nansei_halo, only: halo_t, pass_stress
   use nansei_kinds, only: dp, sp
   use nansei_layout, only: layout_t
@@ -28,6 +29,7 @@ module nansei_solver
     type(medium_t) :: medium
     type(absorber_axis_t) :: absorber(3)
     type(wavefield_t) :: wave
+    type(front_t) :: front
     type(halo_t) :: halo
     type(taps_t) :: taps(snapshots)
     integer :: threads = 1, tile_rows = 16
@@ -37,9 +39,10 @@ contains
 
   !> Take as many steps as `traces` has columns. Each moves velocity from time n to n + 1 and
   !> stress from n + 1/2 to n + 3/2; its amplitudes are the impulse and the moment of those spans.
-  subroutine advance(solver, force, moment, track_peaks, traces, peaks, seconds)
+  subroutine advance(solver, force, moment, radius, track_peaks, traces, peaks, seconds)
     type(solver_t), intent(inout) :: solver
     real(sp), intent(in) :: force(:, :), moment(:, :)  !! (channel, step)
+    real(dp), intent(in) :: radius(:)  !! of the front
     logical, intent(in) :: track_peaks(:)
     real(sp), intent(out) :: traces(:, :)
     real(sp), intent(inout) :: peaks(:, :)
@@ -51,12 +54,14 @@ contains
     seconds = 0
     clock = omp_get_wtime()
     do step = 1, size(traces, 2)
+      solver%front%radius = radius(step)
       call inject(solver%taps(forces), force(:, step), solver%wave%values)
       call lap(injecting)
       do slab = 1, slabs
         rows = slab_of(solver%grid, solver%tile_rows, slab, slabs)
         if (rows(2) < rows(1)) cycle
-        call sweep(solver%wave, solver%grid, solver%medium, solver%absorber, rows, solver%tile_rows, solver%threads)
+        call sweep(solver%wave, solver%grid, solver%medium, solver%absorber, solver%front, rows, solver%tile_rows, &
+                   solver%threads)
         call lap(sweeping)
         rows = stress_rows(solver%grid, rows)
         call inject_rows(solver%taps(moments), solver%grid, rows, moment(:, step), solver%wave%values)

@@ -29,9 +29,10 @@ module nansei_strata
     !> (state, n): modulus/(density*speed**2) at 1/Q = (n - 1)*loss_step.
     real(dp), allocatable :: relaxation(:, :)
     real(dp) :: loss_step = 1
-    !> Their depths are in cells.
+    !> (depth): in km, as are the volumes' depths.
+    real(dp), allocatable :: depth_km(:)
     type(volume_t), allocatable :: volumes(:)
-    !> (shallowest or deepest, layer), in cells. Beyond these a layer keeps its last properties.
+    !> (shallowest or deepest, layer), in km. Beyond these a layer keeps its last properties.
     real(dp), allocatable :: extent(:, :)
   end type contents_t
 
@@ -248,6 +249,7 @@ contains
     integer, intent(in) :: layer, first, half
     real(dp), intent(out) :: materials(:, :)
     real(dp), allocatable :: column(:, :, :)
+    real(dp) :: depth_km
     integer :: n, k, above, row
 
     above = strata%skipped + first - 1
@@ -258,7 +260,8 @@ contains
         row = strata%layers + 2*n - 1
         column = column_of(volume, [sum(tops(row, :, :)), sum(tops(row + 1, :, :))]/4)
         do k = 1, size(materials, 2)
-          call apply_at_depth(volume, column, max(extent(1), min(extent(2), above + k + 0.5_dp*half)), materials(:, k))
+          depth_km = max(extent(1), min(extent(2), strata%contents%depth_km(2*(above + k) - 1 + half)))
+          call apply_at_depth(volume, column, depth_km, materials(:, k))
         end do
       end associate
     end do

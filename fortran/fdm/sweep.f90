@@ -5,6 +5,7 @@ module nansei_sweep
                                            ieee_support_underflow_control
   use omp_lib, only: omp_get_num_threads, omp_get_thread_num
   use nansei_absorber, only: absorber_axis_t
+  use nansei_front, only: front_t, reached_planes
   use nansei_kernel, only: update_rows
   use nansei_kinds, only: sp
   use nansei_layout, only: layout_t, reach, slip_reach, stress_half, velocity_half
@@ -36,17 +37,22 @@ contains
     stress_rows = [max(1, rows(1) - lag_z), min(grid%nz, rows(2) - lag_z)]
   end function stress_rows
 
-  subroutine sweep(wave, grid, medium, absorber, rows, tile_rows, threads)
+  subroutine sweep(wave, grid, medium, absorber, front, rows, tile_rows, threads)
     type(wavefield_t), intent(inout) :: wave
     type(layout_t), intent(in) :: grid
     type(medium_t), intent(in) :: medium
     type(absorber_axis_t), intent(in) :: absorber(3)
+    type(front_t), intent(in) :: front
     integer, intent(in) :: rows(2), tile_rows, threads
-    integer :: first, last, first_free, last_free, j, top, seam(2)
+    integer :: first, last, first_free, last_free, j, top, seam(2), planes(2), count
     logical :: gradual
 
     seam = stress_rows(grid, rows)
-    !$omp parallel num_threads(max(1, min(threads, grid%ny/(2*lag_y)))) &
+    planes = reached_planes(front)
+    planes = [max(planes(1), 1), min(planes(2), grid%ny)]
+    count = planes(2) - planes(1) + 1
+    if (count < 1) return
+    !$omp parallel num_threads(max(1, min(threads, count/(2*lag_y)))) &
     !$omp private(first, last, first_free, last_free, j, top, gradual)
     ! The numerical precursor of a wave is denormal, and would slow every step several times over.
     if (ieee_support_underflow_control(1.0_sp)) then
@@ -55,18 +61,18 @@ contains
     end if
 
     ! Each thread takes a range of planes. Its neighbours read the old stress of its outer planes.
-    first = 1 + grid%ny*omp_get_thread_num()/omp_get_num_threads()
-    last = grid%ny*(omp_get_thread_num() + 1)/omp_get_num_threads()
-    first_free = merge(first, first + lag_y, first == 1)
-    last_free = merge(last, last - lag_y, last == grid%ny)
+    first = planes(1) + count*omp_get_thread_num()/omp_get_num_threads()
+    last = planes(1) - 1 + count*(omp_get_thread_num() + 1)/omp_get_num_threads()
+    first_free = merge(first, first + lag_y, first == planes(1))
+    last_free = merge(last, last - lag_y, last == planes(2))
     do top = rows(1), rows(2), tile_rows
       do j = first, last + lag_y
         if (j <= last) then
-          call update_rows(wave, grid, medium, absorber, velocity_half, j, &
+          call update_rows(wave, grid, medium, absorber, front, velocity_half, j, &
                            top, min(grid%nz, top + tile_rows - 1))
         end if
         if (j - lag_y >= first_free .and. j - lag_y <= last_free) then
-          call update_rows(wave, grid, medium, absorber, stress_half, j - lag_y, &
+          call update_rows(wave, grid, medium, absorber, front, stress_half, j - lag_y, &
                            max(1, top - lag_z), min(grid%nz, top + tile_rows - 1 - lag_z))
         end if
       end do
@@ -74,7 +80,7 @@ contains
     !$omp barrier
     do j = first, last
       if (j >= first_free .and. j <= last_free) cycle
-      call update_rows(wave, grid, medium, absorber, stress_half, j, seam(1), seam(2))
+      call update_rows(wave, grid, medium, absorber, front, stress_half, j, seam(1), seam(2))
     end do
 
     if (ieee_support_underflow_control(1.0_sp)) call ieee_set_underflow_mode(gradual)

@@ -9,12 +9,12 @@ module nansei_wavefield
   private
   public :: new_wavefield, free_wavefield, find_runaway
 
-  !> Values that one block takes for each mechanism.
+  !> Values that one block takes for each slot.
   integer, parameter, public :: memory_width = 6*lanes
 
   type, public :: wavefield_t
     !> The nine fields, as nansei_layout places them; then the memory variables, as (lane, strain,
-    !> mechanism, block, k, j); then for each axis and half the PML's psi, as (lane, difference, block,
+    !> slot, block, k, j); then for each axis and half the PML's psi, as (lane, difference, block,
     !> k, j) with the slot in place of that axis's index.
     real(sp), pointer, contiguous :: values(:) => null()
     integer(i8) :: memory_start = 0, psi_start(3, 2) = 0
@@ -22,11 +22,12 @@ module nansei_wavefield
 
 contains
 
-  subroutine new_wavefield(wave, grid, absorber, mechanisms, threads, status)
+  subroutine new_wavefield(wave, grid, absorber, slots, threads, status)
     type(wavefield_t), intent(out) :: wave
     type(layout_t), intent(in) :: grid
     type(absorber_axis_t), intent(in) :: absorber(3)
-    integer, intent(in) :: mechanisms, threads
+    integer(i8), intent(in) :: slots
+    integer, intent(in) :: threads
     integer, intent(out) :: status
     integer(i8) :: extent(3), starts(field_count + 8)
     integer :: axis, half, part
@@ -34,7 +35,7 @@ contains
     starts(:field_count + 1) = [(1 + (part - 1)*grid%field_stride, part=1, field_count + 1)]
     part = field_count + 1
     wave%memory_start = starts(part)
-    starts(part + 1) = starts(part) + int(memory_width*mechanisms, i8)*grid%blocks*grid%ny*grid%nz
+    starts(part + 1) = starts(part) + memory_width*slots
     do half = 1, 2
       do axis = 1, 3
         part = part + 1

@@ -3,22 +3,33 @@
 import statistics
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from time import perf_counter
 
 from nansei.cli.console import ProgressDisplay, print_rows
+from nansei.cli.simulate.loading import load_plan
 from nansei.core.memory import peak_bytes
 from nansei.core.ranks import Ranks
 from nansei.errors import InputError, suggest
-from nansei.simulation.benchmark import benchmark_problem, time_openswpc
+from nansei.simulation.benchmark import benchmark_problem, memory_bandwidth, time_openswpc
 from nansei.simulation.planning import plan
+from nansei.simulation.problem import Simulation
 from nansei.simulation.running import run_plan
 
 
 def bench_command(
-    what: str, openswpc: Path | None, cells: tuple[int, int, int], steps: int, repeats: int, share: float
+    what: str,
+    openswpc: Path | None,
+    cells: tuple[int, int, int],
+    steps: int,
+    repeats: int,
+    share: float,
+    file: Path | None,
 ) -> None:
     if what == "solver":
-        _time_solver(openswpc, cells, steps, repeats)
+        simulation = load_plan(file, 1, Ranks()).plan.simulation if file else benchmark_problem(cells, steps)
+        _time_solver(openswpc, simulation, steps, repeats, is_whole=bool(file))
         return
     from nansei.arrays.benchmark import time_backproject
     from nansei.location.benchmark import time_locate
@@ -42,30 +53,52 @@ def bench_command(
     print_rows(rows | {"Peak memory": f"{peak_bytes() / 1e9:.2f} GB"})
 
 
-def _time_solver(openswpc: Path | None, cells: tuple[int, int, int], steps: int, repeats: int) -> None:
+def _time_solver(openswpc: Path | None, simulation: Simulation, steps: int, repeats: int, is_whole: bool) -> None:
+    """A few steps on cubes, with waves everywhere. `is_whole` also times the run as it is, set-up included."""
     ranks = Ranks()
-    problem = plan(benchmark_problem(cells, steps))
+    uniform = plan(replace(simulation, region=replace(simulation.region, coarsen=False, highest_hz=None)))
+    short = replace(
+        uniform.simulation, duration_s=steps * uniform.dt_s, skip_quiet_cells=False, snapshots=None, peak_map=False
+    )
+    problem, ours, theirs = plan(short), [], []
     updates = problem.cells * problem.steps / 1e6
     print(
-        f"{' × '.join(map(str, cells))} cells, Q over 0.02 to 2 Hz, 10-cell PML, {steps} steps, {ranks.threads} threads"
+        f"{problem.x.cells} × {problem.y.cells} × {problem.z.cells} cells, {problem.steps} steps, "
+        f"{ranks.threads} threads"
     )
-    ours, theirs = [], []
     for number in range(1, repeats + 1):
         if openswpc:
             with tempfile.TemporaryDirectory() as folder:
                 theirs.append(updates / time_openswpc(openswpc, problem, ranks.threads, Path(folder)))
-        ours.append(updates / run_plan(problem, ranks).stepping_s)
+        result = run_plan(problem, ranks)
+        ours.append(updates / result.stepping_s)
         print(f"Round {number}: nansei {ours[-1]:.1f}" + (f", OpenSWPC {theirs[-1]:.1f}" if theirs else ""), flush=True)
-    rate = statistics.median(ours)
+    rate, cell_bytes = statistics.median(ours), peak_bytes() / problem.cells
+    moved, bandwidth = 2e6 * rate * result.solver_bytes / problem.cells, memory_bandwidth(ranks.threads)
     rows = {
         "nansei": (
             f"{rate:.1f} million cell updates a second ({rate / ranks.threads:.1f} a core, for `nansei plan --rate`)"
         ),
-        "Memory": f"{peak_bytes() / problem.cells:.0f} bytes a cell at the peak, Python included",
+        "Memory": f"{cell_bytes:.0f} bytes a cell at the peak, Python included",
+        "Bandwidth": (
+            f"{moved / bandwidth:.0%} of {bandwidth / 1e9:.0f} GB/s, "
+            "if a step reads and writes the solver's memory once"
+        ),
     }
     if theirs:
         rows["OpenSWPC"] = f"{statistics.median(theirs):.1f} million cell updates a second"
         rows["Ratio"] = (
             f"{statistics.median(a / b for a, b in zip(ours, theirs, strict=True)):.2f}, the median of the rounds"
         )
+    if is_whole:
+        began = perf_counter()
+        with ProgressDisplay() as progress:
+            result = run_plan(plan(simulation), ranks, progress)
+        whole_s = perf_counter() - began
+        rows["Whole run"] = f"{whole_s:.1f} s, of which {whole_s - result.stepping_s:.1f} s is not stepping"
+        if theirs:
+            their_s = uniform.cells * uniform.steps / 1e6 / statistics.median(theirs)
+            rows["To an answer"] = (
+                f"{their_s / whole_s:.1f} times as fast as {uniform.steps:,} steps at OpenSWPC's rate, {their_s:.0f} s"
+            )
     print_rows(rows)

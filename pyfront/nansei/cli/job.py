@@ -21,7 +21,7 @@ from nansei.cli.simulate.loading import load_plan
 from nansei.core.ranks import Ranks
 from nansei.errors import ComputationError, InputError, suggest
 from nansei.io.atomic import write_text
-from nansei.simulation.cost import USUAL_RATE_PER_CORE, gathering_bytes, rank_bytes, stepping_seconds
+from nansei.simulation.cost import gathering_bytes, rank_bytes, stepping_seconds
 from nansei.simulation.grid import Split
 from nansei.simulation.planning import Plan
 
@@ -36,7 +36,7 @@ class SiteKeys(Keys):
     threads: Count | None = None
     max_nodes: Count | None = None
     max_hours: Positive = 24.0
-    rate: Positive = USUAL_RATE_PER_CORE / 5e6  # the cores of a full node share its memory's bandwidth
+    rate: Positive = 10.0  # million cell updates a core-second: the cores of a full node share its memory's bandwidth
     queue: str | None = None
     account: str | None = None
     account_directive: OneLine | None = None

@@ -116,11 +116,14 @@ def bench(
     steps: Annotated[int, typer.Option(min=1)] = 40,
     repeats: Annotated[int, typer.Option(min=1, help="Timings of each program, taken in turn.")] = 3,
     share: Annotated[float, typer.Option(min=0.001, max=10, help="Of the full size, for locate and vtomo.")] = 1.0,
+    file: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Time this simulation, also as a whole.")
+    ] = None,
 ) -> None:
     """Time a kernel on this machine's threads."""
     from nansei.cli.bench import bench_command
 
-    bench_command(what, openswpc, cells, steps, repeats, share)
+    bench_command(what, openswpc, cells, steps, repeats, share, file)
 
 
 @app.command()

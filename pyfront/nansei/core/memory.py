@@ -27,3 +27,13 @@ def peak_bytes() -> int:
     with suppress(OSError, IndexError):
         return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def last_cache_bytes_per_core() -> float | None:
+    """The largest share that a core has of any of its caches, if Linux says."""
+    shares = []
+    for cache in Path("/sys/devices/system/cpu/cpu0/cache").glob("index*"):
+        with suppress(OSError, ValueError, ZeroDivisionError):
+            sharers = int((cache / "shared_cpu_map").read_text().replace(",", ""), 16).bit_count()
+            shares.append(1024 * int((cache / "size").read_text().strip().removesuffix("K")) / sharers)
+    return max(shares, default=None)

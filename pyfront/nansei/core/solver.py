@@ -1,7 +1,7 @@
 """One rank's finite-difference solver.
 
-Call `set_strata`, `add_volume` for each overlay, `add_rows` for all rows and `set_absorber` for
-each axis. Then call `set_taps` and `start`, and `step` as often as needed. Indices count from 0.
+Call `set_strata`, `set_stepping`, `add_volume` for each overlay, `add_rows` for all rows and `set_absorber` for
+each axis. Then call `set_taps`, `set_front` and `start`, and `step` as often as needed. Indices count from 0.
 """
 
 import ctypes
@@ -15,12 +15,13 @@ from nansei.core import _native  # type: ignore[attr-defined]
 from nansei.core.status import check
 from nansei.types import Bools, Floats, Ints
 
-# These mirror fortran/fdm: layout.f90, patch.f90, stiffness.f90, medium.f90 and solver.f90.
+# These mirror fortran/fdm: layout.f90, patch.f90, stiffness.f90, relaxation.f90, medium.f90 and solver.f90.
 LANES = 16
 REACH = 2
 ROW_MARGIN = 3
 STIFFNESS_COUNT = 7
 BOUNDARY_COUNT = 14
+GRAIN = 3
 PHASES = ("sweep", "halo", "sources", "receivers")
 
 
@@ -72,12 +73,15 @@ class Solver:
         communicator: int,
         threads: int,
         tile_rows: int,
-        decay: Floats,
+        mechanisms: int,
+        thinness: Floats,
     ) -> None:
-        """`neighbours[axis, side]` are ranks, or -1. `decay` is by mechanism."""
+        """`neighbours[axis, side]` are ranks, or -1. `thinness[k]` is as in fortran/fdm/medium.f90."""
         self._shape = shape
         self._channels = dict.fromkeys(Purpose, 0)
-        self._handle, status = _native.fdm.create(shape, neighbours.T, communicator, threads, tile_rows, decay)
+        self._handle, status = _native.fdm.create(
+            shape, neighbours.T, communicator, threads, tile_rows, mechanisms, thinness.T
+        )
         if status:
             self.close()
         check(status)
@@ -89,32 +93,31 @@ class Solver:
     def set_strata(
         self,
         materials: Floats,
-        extent: Floats,
+        depth_km: Floats,
+        extent_km: Floats,
         water_layers: int,
         sea_level: int,
         relaxation: Floats,
         loss_step: float,
-        dt_over_h: float,
-        fastest_km_s: float,
     ) -> None:
         """`materials[layer, half cell]` is density, Vp, Vs, 1/Qp, 1/Qs; see fortran/fdm/strata.f90."""
         check(
             _native.fdm.set_strata(
-                self._handle,
-                materials.T,
-                (extent + 1).T,
-                water_layers,
-                sea_level + 1,
-                relaxation.T,
-                loss_step,
-                dt_over_h,
-                fastest_km_s,
+                self._handle, materials.T, depth_km, extent_km.T, water_layers, sea_level + 1, relaxation.T, loss_step
             )
         )
 
-    def add_volume(self, depth: Floats, change: Floats, covers: Bools) -> None:
-        """`depth` in cells, and `change[y, x, depth, [factor, addend], property]`."""
-        check(_native.fdm.set_volume(self._handle, depth + 1, change.T, covers))
+    def set_stepping(self, dt_over_h: float, fastest_km_s: float, decay: Floats, weak_loss: float, turn: int) -> None:
+        """As stepping_t of fortran/fdm/patch.f90."""
+        check(_native.fdm.set_stepping(self._handle, dt_over_h, fastest_km_s, decay, weak_loss, turn))
+
+    def set_front(self, box: Floats, depth: Floats) -> None:
+        """`box[axis]` bounds the sources, and `depth` is each row's, both in horizontal cells."""
+        check(_native.fdm.set_front(self._handle, (box + 1).T, depth + 1))
+
+    def add_volume(self, depth_km: Floats, change: Floats, covers: Bools) -> None:
+        """`change[y, x, depth, [factor, addend], property]`"""
+        check(_native.fdm.set_volume(self._handle, depth_km, change.T, covers))
 
     def add_rows(self, first_row: int, tops: Floats, places: Floats) -> None:
         """`tops[y, x, layer]` in cells, two samples a cell, with ROW_MARGIN cells all round.
@@ -140,13 +143,15 @@ class Solver:
         first = np.concatenate([[0], np.cumsum(taps.counts)])
         check(_native.fdm.set_taps(self._handle, purpose, first, (taps.nodes + 1).T, taps.weights))
 
-    def step(self, forces: Floats, moments: Floats, track_peaks: Bools, peaks: Floats) -> tuple[Floats, Floats]:
-        """Take one step for each row of the arguments, raising `peaks[point, 3]` in place.
+    def step(
+        self, forces: Floats, moments: Floats, radius: Floats, track_peaks: Bools, peaks: Floats
+    ) -> tuple[Floats, Floats]:
+        """Take one step for each row of the arguments, raising `peaks[point, 3]` in place. `radius` is the front's.
 
         Returns the stations' samples as (step, channel), and the seconds spent in each of PHASES.
         """
         traces = np.zeros((len(track_peaks), self._channels[Purpose.STATIONS]), np.float32)
-        seconds, status = _native.fdm.step(self._handle, forces.T, moments.T, track_peaks, traces.T, peaks.T)
+        seconds, status = _native.fdm.step(self._handle, forces.T, moments.T, radius, track_peaks, traces.T, peaks.T)
         check(status)
         return traces, seconds
 

@@ -16,6 +16,8 @@ Q_TOLERANCE = 0.06
 MAX_MECHANISMS = 8
 _USUAL_MECHANISMS = 3
 _LOSS_NODES = 65
+#: Cells are coarse-grained if no mechanism relaxes more than this share of a modulus: from Q of about 80 up.
+WEAK_LOSS = 0.02
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Attenuation:
     band_hz: tuple[float, float] = (0.01, 2.0)
     reference_hz: float = 1.0
     mechanisms: int | None = None
+    #: Where loss is weak, three neighbouring cells share the mechanisms out.
+    coarse_grained: bool = True
 
     def __post_init__(self) -> None:
         low, high = self.band_hz
@@ -51,6 +55,10 @@ class Relaxation:
     def unrelaxed_speed(self, speed: Floats, q: Floats) -> Floats:
         losses = self.loss_step * np.arange(len(self.moduli))
         return speed * np.sqrt(np.interp(1 / q, losses, self.moduli[:, 0]))
+
+    def is_weak(self, q: float) -> bool:
+        moduli = self.moduli[min(round(1 / q / self.loss_step), len(self.moduli) - 1)]
+        return bool((1 - moduli / moduli[0]).max() <= WEAK_LOSS)
 
     def decay(self, dt_s: float) -> Floats:
         """What a step leaves of each memory variable, by the trapezoidal rule."""

@@ -3,11 +3,13 @@
 import os
 import re
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 
-from nansei.earth.materials import DENSITY, QP, QS, VP, VS, Layer
+from nansei.earth.materials import Layer
 from nansei.earth.model import EarthModel
 from nansei.earth.tensors import double_couple
 from nansei.errors import ComputationError, InputError
@@ -53,6 +55,7 @@ def benchmark_problem(cells: tuple[int, int, int], steps: int) -> Simulation:
         dt_s=_DT_S,
         attenuation=Attenuation((0.02, 2.0)),
         peak_map=False,
+        skip_quiet_cells=False,
     )
 
 
@@ -77,8 +80,22 @@ def time_openswpc(binary: Path, plan: Plan, threads: int, folder: Path) -> float
     return float(seconds[1])
 
 
+def memory_bandwidth(threads: int) -> float:
+    """Bytes a second, read and written, when the threads change large arrays in place as the solver does."""
+    arrays, best_s = [np.ones(200_000_000 // threads, np.float32) for _ in range(threads)], np.inf
+    with ThreadPoolExecutor(threads) as pool:
+        for _ in range(5):
+            began = perf_counter()
+            list(pool.map(lambda values: np.negative(values, out=values), arrays))
+            best_s = min(best_s, perf_counter() - began)
+    return 2 * sum(values.nbytes for values in arrays) / best_s
+
+
 def _write_input(plan: Plan, folder: Path) -> None:
-    """OpenSWPC's x is north, so the two horizontal axes change places."""
+    """OpenSWPC's x is north, so the two horizontal axes change places.
+
+    It gets the layers under the first source: it keeps a medium for every cell, whatever the model.
+    """
     simulation = plan.simulation
     settings: dict[str, object] = {"nproc_x": 1, "nproc_y": 1, "nt": plan.steps, "dt": plan.dt_s, "ntdec_r": plan.steps}
     for name, axis in (("x", plan.y), ("y", plan.x), ("z", plan.z)):
@@ -94,6 +111,8 @@ def _write_input(plan: Plan, folder: Path) -> None:
     ]
     (folder / "input.inf").write_text("\n".join(lines) + "\n")
     (folder / "stations.dat").write_text("0 0 0 A obb\n")
-    np.savetxt(folder / "layers.dat", np.column_stack([_TOPS_KM, np.array(_LAYERS)[:, [DENSITY, VP, VS, QP, QS]]]))
+    column = simulation.model.column(*map(float, simulation.region.lon_lat(plan.sources.x_km[0], plan.sources.y_km[0])))
+    column = column[column.top_km < simulation.region.bottom_km].replace(np.inf, 1e6)
+    np.savetxt(folder / "layers.dat", column[["top_km", "density_g_cm3", "vp_km_s", "vs_km_s", "qp", "qs"]])
     rows = [(s.y_km, s.x_km, s.depth_km, 0, s.pulse.scale_s, _MOMENT_NM, *_MECHANISM) for s in simulation.sources]
     np.savetxt(folder / "sources.dat", rows)

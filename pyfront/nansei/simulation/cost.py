@@ -2,15 +2,18 @@
 
 import math
 
+import numpy as np
+
 from nansei.core.memory import available_bytes
 from nansei.core.ranks import Ranks
-from nansei.core.solver import BOUNDARY_COUNT, LANES, REACH, STIFFNESS_COUNT
+from nansei.core.solver import BOUNDARY_COUNT, GRAIN, LANES, REACH, STIFFNESS_COUNT
+from nansei.earth.materials import QP, QS
 from nansei.errors import InputError
 from nansei.simulation.planning import Plan
 from nansei.simulation.views import peak_view, snapshot_steps, snapshot_views
 
 #: Cell updates a second on one core: a cautious figure for a recent x86-64, which `nansei bench` replaces.
-USUAL_RATE_PER_CORE = 50e6
+USUAL_RATE_PER_CORE = 70e6
 _INTERPRETER_BYTES = 150e6
 _TAP_BYTES = 12
 #: For a point of a map or section: its taps, and the arrays that made them, which the allocator keeps.
@@ -20,18 +23,18 @@ _POINT_BYTES = 900
 def rank_bytes(plan: Plan) -> float:
     """The peak of the busiest rank, without what only the root gathers."""
     (nx, ny), nz = plan.split.largest, plan.z.cells
-    simulation, mechanisms = plan.simulation, len(plan.relaxation.frequencies_hz)
+    simulation, slots = plan.simulation, _mean_slots(plan)
     blocks = math.ceil(nx / LANES)
     width = blocks * LANES
     values: float = 9 * LANES * ((blocks + 1) | 1) * ((ny + 2 * REACH) | 1) * ((nz + 2 * REACH) | 1)
-    values += (6 * mechanisms + 3 / LANES) * width * ny * nz
+    values += (6 * slots + 5 / LANES) * width * ny * nz
     if simulation.absorber.kind == "pml":
         cells = simulation.absorber.cells + 1
         sides_x, sides_y = (2 if count == 1 else 1 for count in plan.split.ranks)
         across_x = min(width, sides_x * LANES * math.ceil(cells / LANES + 0.25))
         values += 12 * nz * (across_x * ny + width * min(ny, sides_y * cells)) + 6 * width * ny * cells
     survey = plan.survey
-    values += width * ny * survey.cut_cells * (3 + STIFFNESS_COUNT * (1 + mechanisms))
+    values += width * ny * min(survey.cut_cells, nz) * (3 + STIFFNESS_COUNT + (STIFFNESS_COUNT + 1) * slots)
     values += width * ny * survey.cut_ground_cells * BOUNDARY_COUNT
     ranks = math.prod(plan.split.ranks)
     if ranks > 1:
@@ -40,6 +43,23 @@ def rank_bytes(plan: Plan) -> float:
     points = sum(math.prod(view.shape) for view in [*snapshot_views(plan), *([view] if view else [])])
     taps = 384 * len(plan.sources) + 256 * len(plan.stations)
     return _INTERPRETER_BYTES + 4 * values + _TAP_BYTES * taps + (_POINT_BYTES * points + output_bytes(plan)) / ranks
+
+
+def _mean_slots(plan: Plan) -> float:
+    """Memory variables a strain: all mechanisms at the depths of layers with strong loss, and a third elsewhere."""
+    relaxation, survey, simulation = plan.relaxation, plan.survey, plan.simulation
+    mechanisms, is_strong = len(relaxation.frequencies_hz), np.zeros(plan.z.cells, bool)
+    if mechanisms < GRAIN or not simulation.attenuation.coarse_grained:
+        return mechanisms
+    for layer in survey.present:
+        if not relaxation.is_weak(simulation.model.extremes(layer, *survey.ranges_km[layer])[:, [QP, QS]].min()):
+            first, last = plan.z.index(survey.ranges_km[layer])
+            is_strong[
+                max(int(first), 0) : int(last)
+                + 2
+                + simulation.absorber.cells * (last > plan.z.cells - simulation.absorber.cells - 2)
+            ] = True
+    return float(np.where(is_strong, mechanisms, math.ceil(mechanisms / GRAIN)).mean())
 
 
 def output_bytes(plan: Plan) -> float:

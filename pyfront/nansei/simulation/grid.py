@@ -27,10 +27,15 @@ class Region:
     bottom_km: float
     spacing_km: float
     origin: Frame | None = None
+    #: Let cells grow taller with depth, as far as they still resolve `highest_hz`: by default, what cubes would.
+    coarsen: bool = False
+    highest_hz: float | None = None
 
     def __post_init__(self) -> None:
         if not self.spacing_km > 0:
             raise InputError(f"spacing_km = {self.spacing_km:g}: give a positive spacing.")
+        if self.highest_hz is not None and not (self.coarsen and self.highest_hz > 0):
+            raise InputError(f"highest_hz = {self.highest_hz:g}: give a positive frequency, with coarsen = true.")
         for key, (low, high) in (("x_km", self.x_km), ("y_km", self.y_km)):
             if not -MAX_REACH_KM <= low < high <= MAX_REACH_KM:
                 raise InputError(f"{key} = [{low:g}, {high:g}]: give two rising values within ±{MAX_REACH_KM:g} km.")

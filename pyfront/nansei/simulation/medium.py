@@ -1,17 +1,21 @@
 """Hand one rank's part of the model to the solver."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from nansei.core.memory import last_cache_bytes_per_core
 from nansei.core.ranks import Ranks
-from nansei.core.solver import ROW_MARGIN, Solver
+from nansei.core.solver import REACH, ROW_MARGIN, Solver
 from nansei.earth.materials import DENSITY, QP, QS, VP, VS, invert_q
 from nansei.earth.model import EarthModel
 from nansei.simulation.absorber import is_soft, vertical_share
+from nansei.simulation.attenuation import WEAK_LOSS
+from nansei.simulation.front import source_box
 from nansei.simulation.grid import Part
-from nansei.simulation.planning import Plan, box_of
+from nansei.simulation.planning import COURANT_LIMIT, Plan, box_of
 from nansei.simulation.survey import outline
 from nansei.types import Floats, Progress
 
@@ -22,7 +26,7 @@ GROUND_MARGIN = 7
 _DEPTH_QUANTUM = 1 / 1024
 _TOPS_AT_A_TIME = 500_000
 _SOLVER_ORDER = [DENSITY, VP, VS, QP, QS]
-_TILE_BYTES = 2e6
+_USUAL_CACHE_BYTES, _MOST_TILE_BYTES = 2e6, 3e6
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,10 @@ class LocalModel:
     @property
     def water_layers(self) -> int:
         return sum(self.model.layers[n].is_water for n in self.plan.survey.present)
+
+    @property
+    def half_cells_km(self) -> Floats:
+        return self.plan.z.km(np.arange(2 * self.plan.z.cells) / 2)
 
     def tops(self, rows: range) -> Floats:
         """Tops of the layers in the region, in cells, as (y, x, layer) at the quarters of each cell."""
@@ -71,8 +79,7 @@ class LocalModel:
 
     def materials(self) -> Floats:
         """Density, Vp, Vs, 1/Qp and 1/Qs of each layer in the region, at every half cell of depth."""
-        survey = self.plan.survey
-        depth_km = self.plan.z.km(np.arange(2 * self.plan.z.cells) / 2)
+        survey, depth_km = self.plan.survey, self.half_cells_km
         values = np.array([self.model.layers[n].at(np.clip(depth_km, *survey.ranges_km[n])) for n in survey.present])
         return invert_q(values)[..., _SOLVER_ORDER]
 
@@ -89,35 +96,49 @@ class LocalModel:
 
 def new_solver(plan: Plan, part: Part, ranks: Ranks) -> Solver:
     nx, ny = map(len, part.held)
-    tile_rows = int(np.clip(_TILE_BYTES / (5 * 9 * 4 * nx), 8, 32))  # five planes of nine fields stay in cache
-    decay = plan.relaxation.decay(plan.dt_s)
-    return Solver((nx, ny, plan.z.cells), part.neighbours, ranks.fortran_handle, ranks.threads, tile_rows, decay)
+    tile_rows = _tile_rows(nx, plan.z.cells + 2 * REACH)
+    shape, mechanisms = (nx, ny, plan.z.cells), len(plan.relaxation.frequencies_hz)
+    return Solver(
+        shape, part.neighbours, ranks.fortran_handle, ranks.threads, tile_rows, mechanisms, 1 / plan.z.heights
+    )
+
+
+def _tile_rows(nx: int, rows: int) -> int:
+    """Even tiles, of which five planes of nine fields fit in a thread's share of the last cache."""
+    share = last_cache_bytes_per_core() or _USUAL_CACHE_BYTES
+    most = np.clip(min(share, _MOST_TILE_BYTES) / (5 * 9 * 4 * nx), 8, 48)
+    return math.ceil(rows / math.ceil(rows / most))
 
 
 def load_medium(solver: Solver, local: LocalModel, progress: Progress) -> None:
     plan, (columns, rows) = local.plan, local.part.held
     relaxation, dt_over_h = plan.relaxation, plan.dt_s / plan.x.spacing_km
+    extent_km = plan.survey.ranges_km[plan.survey.present]
     solver.set_strata(
         local.materials(),
-        plan.z.index(plan.survey.ranges_km[plan.survey.present]),
+        local.half_cells_km,
+        extent_km,
         local.water_layers,
         local.sea_level,
         relaxation.moduli,
         relaxation.loss_step,
-        dt_over_h,
-        plan.fastest_km_s,
     )
+    limiting_km_s = COURANT_LIMIT * plan.x.spacing_km / plan.dt_limit_s
+    weak_loss = WEAK_LOSS if plan.simulation.attenuation.coarse_grained else -1
+    solver.set_stepping(dt_over_h, limiting_km_s, relaxation.decay(plan.dt_s), weak_loss, columns.start + rows.start)
+    solver.set_front(*source_box(plan, local.part))
     for overlay in local.model.overlays:
         covers = np.isin(plan.survey.present, overlay.layers)
         change = overlay.change.transpose(3, 4, 2, 0, 1)[..., _SOLVER_ORDER]
-        solver.add_volume(plan.z.index(overlay.depth_km), change, covers)
+        solver.add_volume(overlay.depth_km, change, covers)
     at_a_time = 8 * max(1, _TOPS_AT_A_TIME // (32 * len(columns) * len(plan.survey.present)))
     for first in range(0, len(rows), at_a_time):
         chosen = rows[first : first + at_a_time]
         solver.add_rows(first, local.tops(chosen), local.places(chosen))
         progress("Building the medium", min(first + at_a_time, len(rows)), len(rows))
     for n, (axis, held) in enumerate(((plan.x, columns), (plan.y, rows), (plan.z, range(plan.z.cells)))):
-        profile = plan.simulation.absorber.profile(axis.cells, n < 2, plan.fastest_km_s * dt_over_h)
+        height = plan.z.heights[-1, 0] if axis is plan.z else 1
+        profile = plan.simulation.absorber.profile(axis.cells, n < 2, plan.fastest_km_s * dt_over_h / height)
         share = vertical_share(axis.km(np.arange(axis.cells)), _base_of_soft_layers(plan))
         solver.set_absorber(n, np.column_stack([profile, share])[held.start : held.stop])
 
@@ -132,4 +153,4 @@ def _base_of_soft_layers(plan: Plan) -> float:
             values = model.extremes(n, top, base)
             if is_soft(values[:, VP], values[:, VS], stiffest).any():
                 base_km = max(base_km, base)
-    return base_km + 2 * plan.z.spacing_km
+    return float(plan.z.km(plan.z.index(base_km) + 2)) if np.isfinite(base_km) else base_km

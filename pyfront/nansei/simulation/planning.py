@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from nansei.core.ranks import Ranks
+from nansei.core.solver import REACH
 from nansei.earth.materials import QP, QS, VP, VS
 from nansei.errors import InputError
 from nansei.simulation.attenuation import Q_TOLERANCE, Relaxation, fit_relaxation
+from nansei.simulation.depths import DepthAxis, coarsened, speeds_by_depth
 from nansei.simulation.grid import Axis, Part, Split
 from nansei.simulation.placement import Points, check_inside, place, requested_positions
 from nansei.simulation.problem import Simulation
@@ -17,6 +20,7 @@ from nansei.simulation.survey import Box, Survey, check_coverage, survey_box
 #: Vp dt/h at the stability limit of the fourth-order staggered grid in three dimensions.
 COURANT_LIMIT = 6 / (7 * math.sqrt(3))
 POINTS_PER_WAVELENGTH = 6
+_TALL_POINTS_PER_WAVELENGTH = 6
 MAX_STEPS = 10_000_000
 MAX_RANKS = 1_000_000
 _DEFAULT_SHARE_OF_LIMIT = 0.98
@@ -27,7 +31,7 @@ class Plan:
     simulation: Simulation
     x: Axis
     y: Axis
-    z: Axis
+    z: DepthAxis
     split: Split
     survey: Survey
     relaxation: Relaxation
@@ -35,6 +39,8 @@ class Plan:
     stations: Points
     fastest_km_s: float
     slowest_km_s: float
+    dt_limit_s: float
+    resolved_hz: float
     dt_s: float
 
     @property
@@ -50,14 +56,6 @@ class Plan:
     @property
     def steps(self) -> int:
         return max(1, math.ceil(self.simulation.duration_s / self.dt_s - 1e-9)) - self.first_step
-
-    @property
-    def dt_limit_s(self) -> float:
-        return COURANT_LIMIT * self.x.spacing_km / self.fastest_km_s
-
-    @property
-    def resolved_hz(self) -> float:
-        return self.slowest_km_s / (POINTS_PER_WAVELENGTH * self.x.spacing_km)
 
     @property
     def pulse_hz(self) -> float:
@@ -119,10 +117,25 @@ def make_plan(simulation: Simulation, rank_count: int, ranks: Ranks) -> Plan:
         relaxation = fit_relaxation(simulation.attenuation, materials[:, [QP, QS]].min())
         fastest = float(relaxation.unrelaxed_speed(materials[:, VP], materials[:, QP]).max())
         slowest = float(np.where(materials[:, VS] > 0, materials[:, VS], materials[:, VP]).min())
-        z = Axis.down(region, model.sea_level_km, survey.ground_km[0], simulation.absorber.cells)
-        dt_s = _time_step(simulation, fastest)
+        z, limit_s, resolved_hz = _depths(simulation, survey, relaxation, fastest, slowest)
+        dt_s = _time_step(simulation, fastest, limit_s)
         sources, stations = place(simulation, ground)
-        made = Plan(simulation, x, y, z, split, survey, relaxation, sources, stations, fastest, slowest, dt_s)
+        made = Plan(
+            simulation,
+            x,
+            y,
+            z,
+            split,
+            survey,
+            relaxation,
+            sources,
+            stations,
+            fastest,
+            slowest,
+            limit_s,
+            resolved_hz,
+            dt_s,
+        )
         if made.steps > MAX_STEPS:
             raise InputError(
                 f"[time] duration_s = {simulation.duration_s:g} takes {made.steps:,} steps of {dt_s:g} s; "
@@ -157,8 +170,30 @@ def _check_materials(simulation: Simulation, survey: Survey) -> None:
         model.layers[n].check(top_km, base_km, f"{model.name}, {model.layers[n].name}")
 
 
-def _time_step(simulation: Simulation, fastest_km_s: float) -> float:
-    limit = COURANT_LIMIT * simulation.region.spacing_km / fastest_km_s
+def _depths(
+    simulation: Simulation, survey: Survey, relaxation: Relaxation, fastest_km_s: float, slowest_km_s: float
+) -> tuple[DepthAxis, float, float]:
+    """The vertical axis, the longest stable step, and the highest frequency that it resolves."""
+    region, model, absorber_cells = simulation.region, simulation.model, simulation.absorber.cells
+    h, cubes = region.spacing_km, Axis.down(region, model.sea_level_km, survey.ground_km[0], absorber_cells)
+    resolved_hz = slowest_km_s / (POINTS_PER_WAVELENGTH * h)
+    if not region.coarsen:
+        return DepthAxis(cubes.first_km, h, cubes.cells), COURANT_LIMIT * h / fastest_km_s, resolved_hz
+    resolved_hz = min(resolved_hz, region.highest_hz or math.inf)
+    slowest, _ = speeds_by_depth(model, survey, relaxation, cubes.km(np.arange(cubes.cells + 1)))
+    z = coarsened(
+        cubes,
+        slowest / (_TALL_POINTS_PER_WAVELENGTH * resolved_hz * h),
+        survey.ground_km[1],
+        region.bottom_km,
+        absorber_cells,
+    )
+    _, fastest = speeds_by_depth(model, survey, relaxation, z.km(np.arange(z.cells + 1) - 0.5))
+    rate = maximum_filter1d(fastest, 2 * REACH + 1) * np.sqrt((2 + z.heights.min(1) ** -2) / 3)
+    return z, COURANT_LIMIT * h / float(rate.max()), resolved_hz
+
+
+def _time_step(simulation: Simulation, fastest_km_s: float, limit: float) -> float:
     if simulation.dt_s is None:
         return round_down(_DEFAULT_SHARE_OF_LIMIT * limit, 3)
     if simulation.dt_s > limit:

@@ -61,6 +61,8 @@ class Simulation:
     peak_map: bool = True
     #: Ranks along x and y; chosen for the least work if not given.
     split: tuple[int, int] | None = None
+    #: Leave out the cells that no wave can have reached yet.
+    skip_quiet_cells: bool = True
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.sources) <= MAX_SOURCES:

@@ -17,6 +17,7 @@ from nansei.errors import ComputationError
 from nansei.simulation.checkpoints import Checkpoints
 from nansei.simulation.cost import check_memory
 from nansei.simulation.excitation import Excitation
+from nansei.simulation.front import front_radius
 from nansei.simulation.grid import Part
 from nansei.simulation.medium import LocalModel, load_medium, new_solver
 from nansei.simulation.planning import Plan, make_plan
@@ -126,7 +127,10 @@ def _step_through(
         stop = min(steps, done + batch, *(done - done % n + n for n in every))
         track_peaks = np.arange(done + 1, stop + 1) % between_peaks == 0
         forces, moments = excitation.amplitudes(done, stop - done)
-        recording.traces[done + 1 : stop + 1], phases = solver.step(forces, moments, track_peaks, recording.peaks)
+        radius = front_radius(plan, np.arange(done, stop))
+        recording.traces[done + 1 : stop + 1], phases = solver.step(
+            forces, moments, radius, track_peaks, recording.peaks
+        )
         if stop in frames:
             recording.frames[frames.index(stop)] = solver.snapshot()
         # Ranks must agree on the batches, and so on the pace.

@@ -7,6 +7,7 @@ strain that the boundary condition gives. Near the ground a point follows the re
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,8 +55,12 @@ class Stencils:
         return self._taps(wet, [Field.SZZ], -np.ones((len(points), 1)), CUBIC, summed=False)
 
     def sources(self, points: Points, fields: Sequence[Field], strengths: Floats) -> Taps:
-        """One channel a point, which adds `strengths[point, field]` to each of the fields."""
-        return self._taps(points, fields, strengths, CUBIC, summed=True)
+        """One channel a point, which adds `strengths[point, field]` to each of the fields, if its cells are cubes."""
+        taps = self._taps(points, fields, strengths, CUBIC, summed=True)
+        lowered = np.array([field.stagger[2] for field in Field])[taps.nodes[:, 0]]
+        return replace(
+            taps, weights=(taps.weights / self._plan.z.heights[taps.nodes[:, 3], lowered]).astype(np.float32)
+        )
 
     def _taps(self, points: Points, fields: Sequence[Field], factors: Floats, width: int, summed: bool) -> Taps:
         held = [len(cells) for cells in self._part.held]

@@ -82,8 +82,9 @@ def describe(plan: Plan, threads: int, rate_per_core: float) -> dict[str, str]:
     mechanisms, ranks = len(relaxation.frequencies_hz), math.prod(plan.split.ranks)
     return {
         "Cells": (
-            f"{plan.x.cells} × {plan.y.cells} × {plan.z.cells} = {plan.cells:,} of {plan.x.spacing_km:g} "
-            "km, with absorber and air"
+            f"{plan.x.cells} × {plan.y.cells} × {plan.z.cells} = {plan.cells:,} of {plan.x.spacing_km:g} km"
+            + f", up to {plan.z.heights.max() * plan.z.spacing_km:.3g} km tall" * plan.simulation.region.coarsen
+            + ", with absorber and air"
         ),
         "Steps": f"{plan.steps:,} of {plan.dt_s:g} s",
         "Stability": (

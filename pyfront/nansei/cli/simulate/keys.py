@@ -42,6 +42,8 @@ class GridKeys(Keys):
     bottom_km: Number
     spacing_km: Positive
     origin: OriginKeys | None = None
+    coarsen: bool = False
+    highest_hz: Positive | None = None
 
 
 class TimeKeys(Keys):
@@ -54,6 +56,7 @@ class AttenuationKeys(Keys):
     band_hz: tuple[Positive, Positive] = Attenuation.band_hz
     reference_hz: Positive = Attenuation.reference_hz
     mechanisms: Count | None = None
+    coarse_grained: bool = True
 
 
 class AbsorberKeys(Keys):

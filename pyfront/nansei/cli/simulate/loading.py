@@ -44,7 +44,7 @@ def load_plan(path: Path, rank_count: int | None, ranks: Ranks, source: int | No
         model = keys.model.read()
         frame = keys.grid.origin.frame() if keys.grid.origin else _middle_of(model)
         with run.blaming("grid"):
-            region = Region(keys.grid.x_km, keys.grid.y_km, keys.grid.bottom_km, keys.grid.spacing_km, frame)
+            region = Region(**keys.grid.model_dump(exclude={"origin"}), origin=frame)
         with run.blaming("attenuation"):
             attenuation = Attenuation(**keys.attenuation.model_dump())
         with run.blaming("absorber"):

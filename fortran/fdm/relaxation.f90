@@ -1,0 +1,54 @@
+!> From a cell's moduli in each state to the factors that the kernel uses.
+!>
+!> The stress rate is c(0) e + sum c(s) r(s), with r(s) = decay(s) r(s) + e for the strain rate e: the
+!> trapezoidal rule for a generalised Maxwell body. Where loss is weak, a cell holds every third mechanism
+!> at three times its strength, and its neighbours hold the others (coarse graining; Day 1998). The cells
+!> take turns along all three axes, so every row and every layer has all the mechanisms.
+module nansei_relaxation
+  use nansei_kinds, only: dp, sp
+  use nansei_stiffness, only: c33, c66, stiffness_count
+  implicit none
+  private
+  public :: discretise, slot_rows
+
+  integer, parameter, public :: grain = 3
+  !> A slot has the stiffnesses and then its decay.
+  integer, parameter, public :: decay_row = stiffness_count + 1
+
+contains
+
+  !> Rows of a block with this many slots: c(0), then the slots.
+  elemental integer function slot_rows(slots)
+    integer, intent(in) :: slots
+
+    slot_rows = stiffness_count + decay_row*slots
+  end function slot_rows
+
+  pure subroutine discretise(c, decay, weak, turn, scale, rows, slots)
+    real(dp), intent(in) :: c(:, 0:)   !! (stiffness, state)
+    real(sp), intent(in) :: decay(:)
+    real(dp), intent(in) :: weak       !! loss is weak if no mechanism relaxes more than this share of a modulus
+    integer, intent(in) :: turn        !! i + j + k in the whole grid
+    real(dp), intent(in) :: scale
+    real(sp), intent(inout) :: rows(:)
+    integer, intent(out) :: slots
+    real(dp) :: instant(stiffness_count), part(stiffness_count)
+    integer :: m, every
+
+    every = merge(grain, 1, size(decay) >= grain)
+    do m = 1, size(decay)
+      if (any(c(c33:c66, 0) - c(c33:c66, m) > weak*c(c33:c66, 0))) every = 1
+    end do
+    instant = c(:, 0)
+    slots = 0
+    do m = 1 + modulo(turn, every), size(decay), every
+      part = every*(c(:, m) - c(:, 0))*(1.0_dp - decay(m))/2
+      if (.not. any(abs(part) > 0)) cycle
+      instant = instant + part
+      rows(slot_rows(slots) + 1:slot_rows(slots) + stiffness_count) = real(scale*part*(1.0_dp + decay(m)), sp)
+      slots = slots + 1
+      rows(slot_rows(slots)) = decay(m)
+    end do
+    rows(:stiffness_count) = real(scale*instant, sp)
+  end subroutine discretise
+end module nansei_relaxation
