@@ -91,17 +91,17 @@ contains
     if (status == 0) call add_volume(solver%builder%contents, volume_t(depth, change, covers /= 0))
   end subroutine set_volume
 
-  subroutine add_rows(handle, first_row, tops, status)
+  subroutine add_rows(handle, first_row, tops, sources, status)
     use nansei_medium_builder, only: build_rows
     use nansei_registry, only: find_solver, solver_t
-    integer, intent(in) :: handle, first_row
+    integer, intent(in) :: handle, first_row, sources(:, :)
     real(c_double), intent(in) :: tops(:, :, :)
     integer, intent(out) :: status
     type(solver_t), pointer :: solver
 
     call find_solver(handle, solver, status)
     if (status /= 0) return
-    call build_rows(solver%builder, solver%medium, solver%grid, first_row, tops, solver%threads, status)
+    call build_rows(solver%builder, solver%medium, solver%grid, first_row, tops, sources, solver%threads, status)
   end subroutine add_rows
 
   subroutine set_absorber(handle, axis, profile, status)
@@ -136,8 +136,8 @@ contains
 
   subroutine set_taps(handle, purpose, first_tap, nodes, weight, status)
     use nansei_registry, only: find_solver, solver_t
-    use nansei_solver, only: forces
-    use nansei_taps, only: new_force_taps, new_taps
+    use nansei_solver, only: forces, snapshots, strains
+    use nansei_taps, only: new_force_taps, new_strain_taps, new_taps
     integer, intent(in) :: handle, purpose, nodes(:, :)
     integer(c_long), intent(in) :: first_tap(:)
     real(c_float), intent(in) :: weight(:)
@@ -148,6 +148,8 @@ contains
     if (status /= 0) return
     if (purpose == forces) then
       solver%taps(purpose) = new_force_taps(solver%grid, solver%medium, first_tap, nodes, weight)
+    else if (purpose == strains) then
+      solver%taps(snapshots) = new_strain_taps(solver%grid, solver%medium, first_tap, nodes, weight)
     else
       solver%taps(purpose) = new_taps(solver%grid, first_tap, nodes, weight)
     end if

@@ -6,7 +6,7 @@ module nansei_kernel
   use nansei_buffer, only: prefetch, prefetch_entries, prefetch_fields
   use nansei_front, only: front_t, reached_columns
   use nansei_kinds, only: i4, i8, sp
-  use nansei_layout, only: is_forward, lanes, layout_t, offset_of, slip_rows, stress_half, sxx, sxy, &
+  use nansei_layout, only: far, is_forward, lanes, layout_t, near, offset_of, slip_rows, stress_half, sxx, sxy, &
                            velocity_half, vx, vz
   use nansei_medium, only: boundary_count, boundary_table, buoyancy_table, entry_count, medium_t, open_water, &
                            order_terms, run_entry, slip_terms, slots_entry, stiffness_table
@@ -20,7 +20,6 @@ module nansei_kernel
 
   integer, parameter :: x = 1, y = 2, z = 3
   integer, parameter :: xx = 1, yy = 2, zz = 3, yz = 4, xz = 5, xy = 6
-  real(sp), parameter :: near = 9.0_sp/8, far = 1.0_sp/24
   !> How far ahead memory variables and psi are fetched.
   integer(i8), parameter :: blocks_ahead = 10
 
@@ -69,7 +68,8 @@ contains
       if (half == stress_half) then
         row%memory = wave%memory_start - 1 + memory_width*medium%slots_before(k, j)
         if (row%columns(1) > lanes) then
-          row%memory = row%memory + memory_width*sum(max(medium%entry(slots_entry, :(row%columns(1) - 1)/lanes, k, j), 0))
+          row%memory = row%memory + memory_width*sum(max(medium%entry(slots_entry, :(row%columns(1) - 1)/lanes, k, &
+            j), 0))
         end if
       else
         call prefetch_entries(medium%entry(1, 1, k, j), int(entry_count*grid%blocks, i8)*grid%nz, &
@@ -197,10 +197,13 @@ contains
       if (edge > 0) then
         call prefetch(boundary%values(edge), lanes*boundary_count*1_i8, boundary_count)
         if (half == velocity_half) call prefetch(buoyancy%values(1), entry(buoyancy_table)*3_i8*lanes, 3)
-        if (half == stress_half) call prefetch(stiffness%values(1), int(entry(stiffness_table), i8)*stiffness%width, stiffness%width/lanes)
+        if (half == stress_half) call prefetch(stiffness%values(1), int(entry(stiffness_table), i8)*stiffness%width, &
+          stiffness%width/lanes)
       end if
-      if (edge > 0) call lower_order(f, n, start, grid%stride, boundary%values(edge + lanes*(order_terms(half) - 1):), d)
-      if (row%columns(1) > lanes*(b - 1) + 1 .or. row%columns(2) < lanes*b) call keep_at_rest(row%columns - lanes*(b - 1), d)
+      if (edge > 0) call lower_order(f, n, start, grid%stride, &
+        boundary%values(edge + lanes*(order_terms(half) - 1):), d)
+      if (row%columns(1) > lanes*(b - 1) + 1 .or. row%columns(2) < lanes*b) call keep_at_rest(row%columns &
+        - lanes*(b - 1), d)
       if (absorber(z)%has_pml) call apply_pml(f, absorber, half, row, b, d)
       if (half == velocity_half) then
         call accelerate(f, n, grid%field_stride, buoyancy%values((entry(buoyancy_table) - 1_i8)*lanes*3 + 1:), d)
@@ -362,8 +365,10 @@ contains
     integer :: field, l
 
     if (absorber(x)%slot(b) + absorber(y)%slot(row%j) + absorber(z)%slot(row%k) == 0) return
-    factor = (absorber(y)%sponge(row%j)*absorber(z)%sponge(row%k))*absorber(x)%sponge(lanes*(b - 1) + 1:lanes*(b - 1) + lanes)
+    factor = (absorber(y)%sponge(row%j)*absorber(z)%sponge(row%k))*absorber(x)%sponge(lanes*(b - 1) + 1:lanes*b)
     if (absorber(z)%has_pml) factor = merge(1.0_sp, factor, boundary(:, x) + boundary(:, y) < 1)
+    factor(:row%columns(1) - lanes*(b - 1) - 1) = 1  ! `slip` may have moved a cell ahead of the front
+    factor(row%columns(2) - lanes*(b - 1) + 1:) = 1
     do field = merge(vx, sxx, half == velocity_half), merge(vz, sxy, half == velocity_half)
       at = n + (field - 1)*grid%field_stride
       !$omp simd

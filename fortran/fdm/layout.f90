@@ -4,7 +4,7 @@
 !> cell further along axis c, and shear stress (a, b) half a cell further along both a and b.
 !> Rows run along x and are worked on in blocks of `lanes` cells, one cache line of each field.
 module nansei_layout
-  use nansei_kinds, only: i8
+  use nansei_kinds, only: i8, sp
   implicit none
   private
   public :: new_layout, offset_of, is_forward
@@ -12,6 +12,8 @@ module nansei_layout
   integer, parameter, public :: lanes = 16
   !> Cells that the fourth-order stencil reaches to each side.
   integer, parameter, public :: reach = 2
+  !> Its weights on the inner and the outer pair.
+  real(sp), parameter, public :: near = 9.0_sp/8, far = 1.0_sp/24
   !> Rows above and below that a force at the sea floor also moves; see nansei_inertia.
   integer, parameter, public :: slip_reach = 2
   integer, parameter, public :: slip_rows(2*slip_reach) = [-2, -1, 1, 2]

@@ -15,7 +15,7 @@ module nansei_medium_builder
   private
   public :: new_builder, build_rows
 
-  integer, parameter :: patch_rows = 8
+  integer, parameter :: patch_rows = 8, source_reach = 3
   !> Below the ground, how far stencils are changed and mass is borrowed.
   integer, parameter :: boundary_depth = 5
 
@@ -38,12 +38,13 @@ contains
   end subroutine new_builder
 
   !> `tops` covers some rows from `first_row` on, and `margin` cells all round.
-  subroutine build_rows(builder, medium, grid, first_row, tops, threads, status)
+  subroutine build_rows(builder, medium, grid, first_row, tops, sources, threads, status)
     type(builder_t), intent(inout) :: builder
     type(medium_t), intent(inout) :: medium
     type(layout_t), intent(in) :: grid
     integer, intent(in) :: first_row, threads
     real(dp), intent(in) :: tops(:, :, :)
+    integer, intent(in) :: sources(:, :)  !! (axis, source): the node before each
     integer, intent(out) :: status
     integer :: b, j, rows, last_i, last_j
 
@@ -54,18 +55,35 @@ contains
       do b = 1, grid%blocks
         last_i = min(b*lanes, grid%nx)
         last_j = min(j + patch_rows - 1, rows)
-        call build_pillar(builder, medium, b, first_row + j - 1, &
-                          tops(:, 2*lanes*(b - 1) + 1:2*(last_i + 2*margin), 2*j - 1:2*(last_j + 2*margin)), status)
+        call build_pillar( &
+          builder, medium, b, first_row + j - 1, &
+          tops(:, 2*lanes*(b - 1) + 1:2*(last_i + 2*margin), 2*j - 1:2*(last_j + 2*margin)), &
+          near_sources(sources, [lanes*(b - 1), first_row + j - 2, 0], [lanes, last_j - j + 1, grid%nz]), status)
       end do
     end do
   end subroutine build_rows
 
+  !> A source would feel the one mechanism of its own cell, so the cells around it hold them all.
+  pure function near_sources(sources, corner, extent) result(is_near)
+    integer, intent(in) :: sources(:, :), corner(3), extent(3)
+    logical :: is_near(extent(1), extent(2), extent(3))
+    integer :: n, low(3), high(3)
+
+    is_near = .false.
+    do n = 1, size(sources, 2)
+      low = max(sources(:, n) - corner + 1 - source_reach, 1)
+      high = min(sources(:, n) - corner + source_reach, extent)
+      if (all(low <= high)) is_near(low(1):high(1), low(2):high(2), low(3):high(3)) = .true.
+    end do
+  end function near_sources
+
   !> All depths of block b, in the rows that `tops` covers from `first_row` on.
-  subroutine build_pillar(builder, medium, b, first_row, tops, status)
+  subroutine build_pillar(builder, medium, b, first_row, tops, is_whole, status)
     type(builder_t), intent(inout) :: builder
     type(medium_t), intent(inout) :: medium
     integer, intent(in) :: b, first_row
     real(dp), intent(in) :: tops(:, :, :)
+    logical, intent(in) :: is_whole(:, :, :)
     integer, intent(inout) :: status
     type(patch_t) :: patch
     real(dp), allocatable :: shifted(:, :, :)
@@ -76,6 +94,7 @@ contains
     last_row = first_row + size(tops, 3)/2 - 2*margin - 1
     turn = builder%stepping%turn + lanes*(b - 1)
     layer = sole_layer(builder%strata, tops)
+    where (any(any(is_whole, 1), 1)) layer = 0
     known = [layer > 0, .true.]
     !$omp critical (tables)
     do k = 1, size(layer)
@@ -94,7 +113,7 @@ contains
       shifted = tops
       shifted(:builder%strata%layers, :, :) = tops(:builder%strata%layers, :, :) - (first - 1)
       call new_patch(patch, depth_window(builder%strata, first, last), builder%stepping, shifted, &
-                     turn + first_row + first - 2)
+                     turn + first_row + first - 2, is_whole(:, :, first:last))
       !$omp critical (tables)
       call store_patch(patch, medium, medium%entry(:, b, first:last, first_row:last_row), status)
       do k = first, last

@@ -34,6 +34,7 @@ module nansei_patch
     !> (k, j): the most that any cell of a block has.
     integer, allocatable :: slots(:, :)
     integer, private :: turn = 0
+    logical, allocatable, private :: is_whole(:, :, :)
     !> (layer, quarter along x, quarter along y): cell i has quarters 2i - 1 and 2i.
     real(dp), allocatable, private :: tops(:, :, :)
     !> Ground under each column: (2i, 2j) is a cell's centre, and odd indices are staggered.
@@ -44,12 +45,13 @@ module nansei_patch
 
 contains
 
-  pure subroutine new_patch(patch, strata, stepping, tops, turn)
+  pure subroutine new_patch(patch, strata, stepping, tops, turn, is_whole)
     type(patch_t), intent(out) :: patch
     type(strata_t), intent(in) :: strata
     type(stepping_t), intent(in) :: stepping
     real(dp), intent(in) :: tops(:, 1 - 2*margin:, 1 - 2*margin:)
     integer, intent(in) :: turn  !! what i + j + k lacks of that in the whole grid
+    logical, intent(in) :: is_whole(:, :, :)  !! (i, j, k): cells that are never coarse-grained
     integer :: i, j, p, q, nx, ny, rim
 
     nx = size(tops, 2)/2 - 2*margin
@@ -61,6 +63,7 @@ contains
               patch%stiffness(lanes, slot_rows(strata%mechanisms), strata%nz, ny), source=0.0_sp)
     allocate (patch%slots(strata%nz, ny), source=0)
     patch%turn = turn
+    patch%is_whole = is_whole
     do q = lbound(patch%ground, 2), ubound(tops, 3)
       do p = lbound(patch%ground, 1), ubound(tops, 2)
         patch%ground(p, q) = ground_of(strata, tops(:, p - 1:p, q - 1:q))
@@ -114,8 +117,8 @@ contains
       patch%pull(k, :, 2, i, j) = [xy, along, yz]
       patch%pull(k, :, 3, i, j) = [xz, yz, c(c33, 0) + 2*abs(c(c13, 0))]
       if (.not. keep) cycle
-      call discretise(c, stepping%decay, stepping%weak_loss, patch%turn + i + j + k, stepping%dt_over_h, &
-                      patch%stiffness(i, :, k, j), slots)
+      call discretise(c, stepping%decay, merge(-1.0_dp, stepping%weak_loss, patch%is_whole(i, j, k)), &
+                      patch%turn + i + j + k, stepping%dt_over_h, patch%stiffness(i, :, k, j), slots)
       patch%slots(k, j) = max(patch%slots(k, j), slots)
     end do
   end subroutine set_stiffness

@@ -16,7 +16,7 @@ module nansei_solver
   public :: advance
 
   !> Sets of taps, as in nansei/core/solver.py.
-  integer, parameter, public :: forces = 1, moments = 2, stations = 3, peak_points = 4, snapshots = 5
+  integer, parameter, public :: forces = 1, moments = 2, stations = 3, peak_points = 4, snapshots = 5, strains = 6
 
   integer, parameter :: sweeping = 1, exchanging = 2, injecting = 3, sampling = 4
   integer, parameter, public :: phase_count = 4

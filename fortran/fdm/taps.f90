@@ -2,11 +2,13 @@
 !> added to for a source.
 module nansei_taps
   use nansei_kinds, only: i4, i8, sp
-  use nansei_layout, only: layout_t, offset_of, reach, slip_rows, vy, vz
-  use nansei_medium, only: boundary_table, buoyancy_table, coefficient_at, medium_t, slip_terms
+  use nansei_layout, only: far, is_forward, layout_t, near, offset_of, reach, slip_rows, stress_half, stress_of, vx, &
+                           vy, vz
+  use nansei_medium, only: boundary_table, buoyancy_table, coefficient_at, medium_t, order_terms, slip_terms
+  use nansei_stencil_order, only: bits_per_derivative
   implicit none
   private
-  public :: new_taps, new_force_taps, channel_count, inject, inject_rows, sample, raise_peaks
+  public :: new_taps, new_force_taps, new_strain_taps, channel_count, inject, inject_rows, sample, raise_peaks
 
   !> Below this many taps, waking the threads costs more than it saves.
   integer, parameter :: fewest_for_threads = 20000
@@ -61,6 +63,43 @@ contains
       end associate
     end do
   end function new_force_taps
+
+  !> Each tap on a stress node becomes the velocity differences that strain that node, as the kernel takes them.
+  pure function new_strain_taps(grid, medium, start, nodes, weight) result(taps)
+    type(layout_t), intent(in) :: grid
+    type(medium_t), intent(in) :: medium
+    integer(i8), intent(in) :: start(:)
+    integer(i4), intent(in) :: nodes(:, :)
+    real(sp), intent(in) :: weight(:)
+    type(taps_t) :: taps
+    real(sp) :: terms(4)
+    integer(i8) :: first
+    integer :: n, component, axis, bits
+
+    allocate (taps%start, source=8*start)
+    allocate (taps%offset(8*size(weight, kind=i8)), source=1_i8)
+    allocate (taps%weight(8*size(weight, kind=i8)), source=0.0_sp)
+    do n = 1, size(weight)
+      first = 8*(n - 1_i8)
+      associate (i => nodes(2, n), j => nodes(3, n), k => nodes(4, n))
+        do axis = 1, 3
+          do component = 1, 3
+            if (stress_of(component, axis) /= nodes(1, n)) cycle
+            bits = shiftr(int(coefficient_at(medium, boundary_table, order_terms(stress_half) + axis - 1, i, j, k)), &
+                          bits_per_derivative*(component - 1))
+            terms = [far, -near, near, -far] &
+                    + far*(ibits(bits, 0, 1)*[-1, 1, 0, 0] + ibits(bits, 2, 2)*[0, 1, -1, 0] &
+                      + ibits(bits, 1, 1)*[0, 0, -1, 1])
+            if (axis == 3) terms = terms*medium%thinness(merge(2, 1, is_forward(component, axis, stress_half)), k)
+            taps%weight(first + 1:first + 4) = weight(n)*terms
+            taps%offset(first + 1:first + 4) = offset_of(grid, vx, i, j, k) + [0, 1, 2, 3]*grid%stride(axis) &
+                                               + grid%stencil_start(component, axis, stress_half)
+            first = first + 4
+          end do
+        end do
+      end associate
+    end do
+  end function new_strain_taps
 
   elemental integer function channel_count(taps)
     type(taps_t), intent(in) :: taps

@@ -132,3 +132,22 @@ def test_parts_tile_the_grid_or_the_split_is_refused(nx, ny, count):
         for axis, side in np.argwhere(part.neighbours >= 0):
             assert split.part(part.neighbours[axis, side]).neighbours[axis, 1 - side] == rank
     assert (owners == 1).all()
+
+
+def test_tall_cells_and_open_water_are_the_same_on_any_ranks(tmp_path):
+    """Long enough along x for whole blocks of water and of plain rock, which the split then moves."""
+    text = (
+        RUN.replace("[-2.7, 2.7]", "[-2.7, 9.7]")
+        .replace("bottom_km = 3,", "bottom_km = 9, coarsen = true,")
+        .replace("depth_km = 0.3", "depth_km = 0.6")
+    )
+    found = []
+    for name, ranks, split in (("one", None, ""), ("four", 4, "parallel = {split = [2, 2]}")):
+        run = write_run(tmp_path / name, ("parallel = {}", split), text=text, stations=STATIONS)
+        write_model(tmp_path / name / "model.nc", coast_model(11))
+        outcome = launch(
+            "-m", "nansei", "simulate", run, "--out", tmp_path / name, "--no-figures", ranks=ranks, threads=1
+        )
+        assert outcome.status == 0, outcome.err
+        found.append(xr.load_dataset(tmp_path / name / "snapshots.nc"))
+    xr.testing.assert_equal(*found)

@@ -18,6 +18,9 @@ def job(
     each_source: Annotated[
         bool, typer.Option("--each-source", help="An array, with a run for each source table.")
     ] = False,
+    each_station: Annotated[
+        bool, typer.Option("--each-station", help="For greens: an array, with a task for each station.")
+    ] = False,
     ranks_per_node: Annotated[int | None, typer.Option(min=1)] = None,
     threads: Annotated[int | None, typer.Option(min=1, help="Of each rank.")] = None,
     queue: str | None = None,
@@ -34,7 +37,10 @@ def job(
     if not status:
         changes = {"ranks_per_node": ranks_per_node, "threads": threads, "queue": queue, "account": account}
         job_command(
-            JobRequest(files or [], site, changes, nodes, hours, segments, each_source, name, command, figures), out
+            JobRequest(
+                files or [], site, changes, nodes, hours, segments, each_source, each_station, name, command, figures
+            ),
+            out,
         )
     if status or submit:
         run_submit_script(out, "status" if status else "submit")

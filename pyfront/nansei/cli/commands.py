@@ -23,6 +23,33 @@ class Command:
 
 
 COMMANDS = {
+    "compare": Command(
+        "Compare synthetics with records, and rank models.",
+        "fitting.compare",
+        "fitting.keys.CompareKeys",
+        ("traces",),
+        is_parallel=False,
+    ),
+    "greens": Command(
+        "Store Green's functions by reciprocity. It resumes where it stopped.",
+        "fitting.greens",
+        "fitting.keys.GreensKeys",
+        ("trial",),
+    ),
+    "cmt": Command(
+        "Invert records for a centroid moment tensor.",
+        "fitting.cmt",
+        "fitting.keys.CmtKeys",
+        ("greens waveforms",),
+        is_parallel=False,
+    ),
+    "synthesize": Command(
+        "Make seismograms for any source from a store of Green's functions.",
+        "fitting.synthesize",
+        "fitting.keys.SynthesizeKeys",
+        ("greens",),
+        is_parallel=False,
+    ),
     "backproject": Command(
         "Map where a great earthquake slipped most, from strong-motion records.",
         "arrays.backproject",
@@ -40,7 +67,7 @@ COMMANDS = {
         "Set and edit picks in a window.",
         "arrays.pick",
         "arrays.keys.PickerKeys",
-        ("window_s reduction_km_s",),
+        ("span_s", "win_files"),
         is_parallel=False,
     ),
     "site": Command(

@@ -15,6 +15,7 @@ from nansei.batch.sites import Scheduler, Site, shipped
 from nansei.batch.sizing import Needs, choose_shape
 from nansei.cli.commands import COMMANDS, command_of
 from nansei.cli.console import duration, print_rows
+from nansei.cli.fitting.greens import load_survey
 from nansei.cli.output import OutputFolder, Warnings
 from nansei.cli.runfile import AnyCase, Count, Keys, Positive, RunFile, load_run_file
 from nansei.cli.simulate.loading import load_plan
@@ -56,6 +57,7 @@ class JobRequest:
     hours: float | None
     segments: int | None
     each_source: bool
+    each_station: bool
     name: str | None
     command: str | None
     figures: bool
@@ -71,8 +73,12 @@ def job_command(request: JobRequest, out: Path) -> None:
     if commands or command not in COMMANDS:
         remedy = "Give files of one command." if commands else suggest(command, COMMANDS)
         raise InputError(f"{request.files[0]}: cannot make a job of {', '.join([command, *commands])}. {remedy}")
-    if request.each_source and command != "simulate":
-        raise InputError(f"--each-source: {request.files[0]} is for {command}, not simulate. Leave it out.")
+    for flag, is_set, its_command in (
+        ("source", request.each_source, "simulate"),
+        ("station", request.each_station, "greens"),
+    ):
+        if is_set and command != its_command:
+            raise InputError(f"--each-{flag}: {request.files[0]} is for {command}, not {its_command}. Leave it out.")
     if not COMMANDS[command].is_parallel:
         if (request.nodes or 1) > 1:
             raise InputError(f"--nodes {request.nodes}: {command} runs on one node. Use --nodes 1.")
@@ -99,7 +105,7 @@ def job_command(request: JobRequest, out: Path) -> None:
         "Queue time": f"{shape.segments} × {duration(shape.wall_s)}",
     }
     if shape.needs:
-        result |= vars(shape.needs) | {"split": _split(plans[0], ranks).ranks}
+        result |= vars(shape.needs) | {"split": _split(plans[0][0], ranks).ranks}
         summary["Memory"] = f"{shape.needs.node_bytes / 1e9:,.1f} of {site.memory_gb:g} GB a node"
         summary["Expected time"] = (
             f"{duration(shape.needs.seconds)} at {site.rate:g} million cell updates a core-second"
@@ -132,21 +138,25 @@ def _read_site(name: str, changes: dict[str, Any]) -> tuple[RunFile[SiteKeys], S
     return replace(profile, keys=keys), Site(name, **fields)
 
 
-def _tasks(request: JobRequest, command: str, inputs: list[Path]) -> tuple[list[Task], list[Plan]]:
-    """Every run file is checked now, rather than after hours in the queue."""
+def _tasks(request: JobRequest, command: str, inputs: list[Path]) -> tuple[list[Task], list[tuple[Plan, int]]]:
+    """Every run file is checked now, not after hours in the queue. A plan comes with how often a task runs it."""
     tasks, plans = [], []
     for number, file in enumerate(request.files, 1):
         inputs.append(file)
         name = "results" if len(request.files) == 1 else f"results-{number}-{plain_name(file.stem)}"
         arguments = [command, str(file.absolute()), *["--no-figures"] * (not request.figures)]
-        count = 0
+        count, part = 0, "source"
         if command == "simulate":
             loaded = load_plan(file, None, Ranks())
-            plans.append(loaded.plan)
+            plans.append((loaded.plan, 1))
             count = len(loaded.run.keys.source) * request.each_source
+        elif command == "greens":
+            survey = load_survey(file, 1, Ranks())
+            count, part = len(survey.plan.stations) * request.each_station, "station"
+            plans.append((survey.force_plan(0), 3 if count else 3 * len(survey.plan.stations)))
         else:
             load_run_file(file, COMMANDS[command].schema())
-        sources = [Task(f"{name}-source-{n}", [*arguments, "--source", str(n)]) for n in range(1, count + 1)]
+        sources = [Task(f"{name}-{part}-{n}", [*arguments, f"--{part}", str(n)]) for n in range(1, count + 1)]
         tasks += sources or [Task(name, arguments)]
     return tasks, plans
 
@@ -155,9 +165,9 @@ def _split(plan: Plan, ranks: int) -> Split:
     return Split.choose(plan.split.cells, ranks, plan.simulation.split)
 
 
-def _needs(plans: list[Plan], site: Site, nodes: int) -> Needs:
-    divided = [replace(plan, split=_split(plan, nodes * site.ranks_per_node)) for plan in plans]
+def _needs(plans: list[tuple[Plan, int]], site: Site, nodes: int) -> Needs:
+    divided = [(replace(plan, split=_split(plan, nodes * site.ranks_per_node)), runs) for plan, runs in plans]
     return Needs(
-        max(max(site.ranks_per_node * rank_bytes(plan), gathering_bytes(plan)) for plan in divided),
-        math.ceil(max(stepping_seconds(plan, site.threads_per_rank, 1e6 * site.rate) for plan in divided)),
+        max(max(site.ranks_per_node * rank_bytes(plan), gathering_bytes(plan)) for plan, _ in divided),
+        math.ceil(max(runs * stepping_seconds(plan, site.threads_per_rank, 1e6 * site.rate) for plan, runs in divided)),
     )

@@ -20,6 +20,9 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 RunFilePath = Annotated[Path, typer.Argument(metavar="FILE.toml", help="The run file. Paths in it are relative to it.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(min=0, metavar="SECONDS", help="Stop at a checkpoint within this time.")
+]
 Figures = Annotated[bool, typer.Option(help="Draw the report's figures.")]
 
 
@@ -53,9 +56,7 @@ def simulate(
     file: RunFilePath,
     out: Out = Path("out"),
     figures: Figures = True,
-    time_limit: Annotated[
-        float | None, typer.Option(min=0, metavar="SECONDS", help="Stop at a checkpoint within this time.")
-    ] = None,
+    time_limit: TimeLimit = None,
     source: Annotated[int | None, typer.Option(min=1, metavar="N", help="Run only the Nth source table.")] = None,
     restart: Annotated[bool, typer.Option("--restart", help="Discard the folder's checkpoints first.")] = False,
 ) -> None:
@@ -64,13 +65,24 @@ def simulate(
     simulate_command(file, out, figures, _ranks(), time_limit, source, restart)
 
 
+@app.command(help=COMMANDS["greens"].about)
+def greens(
+    file: RunFilePath,
+    out: Out = Path("out"),
+    figures: Figures = True,
+    time_limit: TimeLimit = None,
+    station: Annotated[int | None, typer.Option(min=1, metavar="N", help="Run only the Nth station.")] = None,
+) -> None:
+    run_command("greens", file, out, figures, _ranks(), time_limit_s=time_limit, station=station)
+
+
 def _add_command(name: str) -> None:
     @app.command(name, help=COMMANDS[name].about)
     def command(file: RunFilePath, out: Out = Path("out"), figures: Figures = True) -> None:
         run_command(name, file, out, figures, _ranks(COMMANDS[name].is_parallel))
 
 
-for _name in sorted(COMMANDS.keys() - {"simulate"}):
+for _name in sorted(COMMANDS.keys() - {"simulate", "greens"}):
     _add_command(_name)
 app.command()(batch.job)
 app.add_typer(converting.app, name="convert")

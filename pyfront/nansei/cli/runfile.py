@@ -76,6 +76,12 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not pair[0] < pair[1]:
+        raise ValueError("give the smaller value first.")
+    return pair
+
+
 def _known_zone(name: str) -> str:
     parse_zone(name)
     return name
@@ -101,6 +107,9 @@ Count = Annotated[int, BeforeValidator(_no_truth_value), Field(ge=1)]
 Longitude = Annotated[Number, Field(ge=-360, le=360)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Pair = tuple[Number, Number]
+Rising = AfterValidator(_rising)
+Span = Annotated[Pair, Rising]
+Band = Annotated[tuple[Positive, Positive], Rising]
 #: For Literal choices.
 AnyCase = BeforeValidator(_lower)
 Phase = Annotated[Literal["P", "S"], BeforeValidator(lambda name: name.upper() if isinstance(name, str) else name)]

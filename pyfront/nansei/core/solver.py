@@ -49,6 +49,8 @@ class Purpose(IntEnum):
     STATIONS = 3
     PEAKS = 4
     SNAPSHOTS = 5
+    #: Taps on stress nodes that read the strain rate there. They take the place of the snapshots.
+    STRAINS = 6
 
 
 @dataclass(frozen=True)
@@ -119,12 +121,14 @@ class Solver:
         """`change[y, x, depth, [factor, addend], property]`"""
         check(_native.fdm.set_volume(self._handle, depth_km, change.T, covers))
 
-    def add_rows(self, first_row: int, tops: Floats, places: Floats) -> None:
+    def add_rows(self, first_row: int, tops: Floats, places: Floats, sources: Ints) -> None:
         """`tops[y, x, layer]` in cells, two samples a cell, with ROW_MARGIN cells all round.
 
-        `places` has the samples' x and y in each volume, in its nodes.
+        `places` has the samples' x and y in each volume, in its nodes. `sources[n]` is the node before a moment source.
         """
-        check(_native.fdm.add_rows(self._handle, first_row + 1, np.concatenate([tops + 1, places], -1).T))
+        check(
+            _native.fdm.add_rows(self._handle, first_row + 1, np.concatenate([tops + 1, places], -1).T, (sources + 1).T)
+        )
 
     def set_absorber(self, axis: int, profile: Floats) -> None:
         """`profile[node]` has the eight rows of fortran/fdm/absorber.f90."""
@@ -139,7 +143,7 @@ class Solver:
     def set_taps(self, purpose: Purpose, taps: Taps) -> None:
         if np.any((taps.nodes < 0) | (taps.nodes >= (len(Field), *self._shape))):
             raise IndexError("A tap lies outside this rank's grid.")
-        self._channels[purpose] = len(taps.counts)
+        self._channels[min(purpose, Purpose.SNAPSHOTS)] = len(taps.counts)
         first = np.concatenate([[0], np.cumsum(taps.counts)])
         check(_native.fdm.set_taps(self._handle, purpose, first, (taps.nodes + 1).T, taps.weights))
 

@@ -49,3 +49,17 @@ def north_east_down(tensor: Floats) -> Floats:
 
 def from_north_east_down(matrix: Floats) -> Floats:
     return matrix[..., [2, 0, 1, 2, 2, 0], [2, 0, 1, 0, 1, 1]] * [1, 1, 1, 1, -1, -1]
+
+
+def scalar_moment_nm(tensor: Floats) -> Floats:
+    """Silver & Jordan (1982)."""
+    return np.linalg.norm(north_east_down(tensor), axis=(-2, -1)) / np.sqrt(2)
+
+
+def shares_percent(tensor: Floats) -> dict[str, float]:
+    """Jost & Herrmann (1989)."""
+    values = np.linalg.eigvalsh(north_east_down(tensor))
+    least, _, most = np.sort(np.abs(values - values.mean()))
+    isotropic, linear = abs(values.mean()) / (abs(values.mean()) + most), 2 * least / max(most, 1e-300)
+    shares = {"double_couple": (1 - isotropic) * (1 - linear), "clvd": (1 - isotropic) * linear, "isotropic": isotropic}
+    return {f"{name}_percent": round(100 * share, 1) for name, share in shares.items()}

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from nansei.errors import InputError
+from nansei.io.atomic import write_text
 from nansei.io.quakeml import parse_quakeml
 from nansei.io.text import read_text
 
@@ -96,3 +97,25 @@ def _centroid(event: Any, place: str) -> Centroid:
         plane=plane,
         moment_nm=moment,
     )
+
+
+def write_cmtsolution(path: Path, row: dict[str, Any], origin_time: datetime, duration_s: float) -> None:
+    """In Global CMT's layout and in dyne cm. Its first line has the origin time, with the centroid's place."""
+    name, lon, second = (
+        "_".join(row["event"].split()),
+        (row["lon"] + 180) % 360 - 180,
+        origin_time.second + origin_time.microsecond // 10_000 / 100,
+    )
+    clock = "{:4d}{:3d}{:3d}{:3d}{:3d}".format(*origin_time.timetuple()) + f"{second:6.2f}"
+    place = f"{row['lat']:9.4f}{lon:10.4f}{row['depth_km']:6.1f}" + 2 * f"{row['magnitude']:4.1f}"
+    lines = [f" PDE {clock}{place} {name}", f"event name:     {name}"]
+    values = {
+        "time shift": row["time_s"],
+        "half duration": duration_s / 2,
+        "latitude": row["lat"],
+        "longitude": lon,
+        "depth": row["depth_km"],
+    }
+    lines += [f"{key + ':':<14}{value:10.4f}" for key, value in values.items()]
+    lines += [f"{key.capitalize()}:{1e7 * row[f'{key}_nm']:19.6e}" for key in _CMT_KEYS[5:]]
+    write_text(path, "\n".join(lines) + "\n")

@@ -19,7 +19,7 @@ _REGIMES = {"normal": "tab:red", "strike-slip": "tab:green", "thrust": "tab:blue
 _MOST_BALLS, _MOST_ON_MAP, _MOST_AXES = 30, 200, 5000
 
 
-def _project(vectors: Floats) -> tuple[Floats, Floats]:
+def project(vectors: Floats) -> tuple[Floats, Floats]:
     north, east, down = np.moveaxis(vectors * np.where(vectors[..., 2:] < 0, -1, 1), -1, 0)
     return east / np.sqrt(1 + down), north / np.sqrt(1 + down)
 
@@ -35,7 +35,7 @@ def draw_ball(
     radius, azimuth = np.linspace(0, 1, 40)[:, None], np.linspace(0, 360, 121)
     rays = direction(azimuth, np.degrees(np.arcsin(1 - radius**2)))
     push = np.einsum("...i,ij,...j", rays, north_east_down(tensor / np.abs(tensor).max()), rays)
-    x, y = (middle + size * values for middle, size, values in zip(centre, radii, _project(rays), strict=True))
+    x, y = (middle + size * values for middle, size, values in zip(centre, radii, project(rays), strict=True))
     order = 4 + 0.001 * len(axes.collections)
     axes.contourf(x, y, push, [-9, 0, 9], colors=["white", colour], zorder=order)
     axes.plot(x[-1], y[-1], color="black", linewidth=0.6, zorder=order)
@@ -56,7 +56,7 @@ def plot_polarities(mechanisms: pd.DataFrame, picks: pd.DataFrame) -> Figure:
         axes, own = figure.add_subplot(rows, columns, number), picks[picks.event == row.event]
         draw_ball(axes, double_couple(row.strike, row.dip, row.rake), colour="0.8")
         edges = np.where(own.agrees, "black", "red")
-        x, y = _project(direction(own.azimuth_deg, 90 - own.takeoff_deg))
+        x, y = project(direction(own.azimuth_deg, 90 - own.takeoff_deg))
         axes.scatter(
             x, y, 14, np.where(own.polarity > 0, edges, "white"), edgecolors=list(edges), linewidths=0.7, zorder=6
         )
@@ -94,8 +94,8 @@ def plot_stress(stress: Stress) -> Figure:
     net, shape, misfit = figure.subplots(1, 3)
     (axes, ratio), (their_axes, their_ratios) = principal(stress.tensor), principal(stress.resamples)
     for n, (colour, marker) in enumerate(zip(_REGIMES.values(), "s^o", strict=True)):
-        net.plot(*_project(their_axes[:, n]), ".", color=colour, markersize=1.5)
-        net.plot(*_project(axes[n]), marker, color=colour, markeredgecolor="black", markersize=8, label=f"σ{n + 1}")
+        net.plot(*project(their_axes[:, n]), ".", color=colour, markersize=1.5)
+        net.plot(*project(axes[n]), marker, color=colour, markeredgecolor="black", markersize=8, label=f"σ{n + 1}")
     net.add_patch(Circle((0, 0), 1, fill=False))
     net.legend(loc="upper left", bbox_to_anchor=(-0.2, 1.05), frameon=False)
     clear_for_ball(net, "N")

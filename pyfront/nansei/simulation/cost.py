@@ -41,7 +41,7 @@ def rank_bytes(plan: Plan) -> float:
         values += 4 * 6 * 2 * REACH * nz * (nx + ny) / 4  # only a slab of the halo's buffers is ever touched
     view = peak_view(plan)
     points = sum(math.prod(view.shape) for view in [*snapshot_views(plan), *([view] if view else [])])
-    taps = 384 * len(plan.sources) + 256 * len(plan.stations)
+    taps = 384 * len(plan.sources) + 256 * len(plan.stations) + 3000 * len(plan.strain_points or ())
     return _INTERPRETER_BYTES + 4 * values + _TAP_BYTES * taps + (_POINT_BYTES * points + output_bytes(plan)) / ranks
 
 
@@ -65,7 +65,11 @@ def _mean_slots(plan: Plan) -> float:
 def output_bytes(plan: Plan) -> float:
     """Traces and snapshots, which the root gathers once the solver's memory is free."""
     frames = len(snapshot_steps(plan)) * sum(math.prod(view.shape) for view in snapshot_views(plan))
-    return 28 * len(plan.stations) * (plan.steps + 1) + 12 * frames
+    return (
+        28 * len(plan.stations) * (plan.steps + 1)
+        + 12 * frames
+        + 24 * len(snapshot_steps(plan)) * len(plan.strain_points or ())
+    )
 
 
 def gathering_bytes(plan: Plan) -> float:

@@ -6,16 +6,16 @@ strongest source to order one, well clear of both ends of single precision.
 
 import numpy as np
 
-from nansei.core.solver import Field, Purpose, Solver
+from nansei.core.solver import Purpose, Solver
 from nansei.earth.tensors import east_north_down
+from nansei.simulation.placement import Points
 from nansei.simulation.planning import Plan
 from nansei.simulation.pulses import PulseTrain
-from nansei.simulation.stencils import VELOCITIES, Stencils
+from nansei.simulation.stencils import STRESSES, VELOCITIES, Stencils
 from nansei.types import Floats
 
 _NM_PER_GPA_KM3 = 1e18
 _N_PER_GPA_KM2 = 1e15
-_STRESSES = (Field.SXX, Field.SYY, Field.SZZ, Field.SYZ, Field.SXZ, Field.SXY)
 
 
 class Excitation:
@@ -28,7 +28,7 @@ class Excitation:
         moments = near[stress[near].any(1)]
         forces = near[traction[near].any(1)]
         solver.set_taps(
-            Purpose.MOMENTS, stencils.sources(plan.sources[moments], _STRESSES, -stress[moments] / self.scale)
+            Purpose.MOMENTS, stencils.sources(plan.sources[moments], STRESSES, -stress[moments] / self.scale)
         )
         solver.set_taps(
             Purpose.FORCES, stencils.sources(plan.sources[forces], VELOCITIES, traction[forces] / self.scale)
@@ -50,6 +50,19 @@ class Excitation:
         return force, np.diff(released, axis=0)
 
 
+def _turn(plan: Plan, points: Points) -> Floats:
+    """From east, north and down to the grid's axes, at each point."""
+    angle = plan.simulation.region.x_axis_angle(points.x_km, points.y_km)
+    cos, sin, zero = np.cos(angle), np.sin(angle), np.zeros_like(angle)
+    return np.moveaxis(np.array([[cos, sin, zero], [-sin, cos, zero], [zero, zero, zero + 1]]), -1, 0)
+
+
+def stress_on_grid_axes(plan: Plan, points: Points, tensors: Floats) -> Floats:
+    """Each point's tensor in the order of STRESSES."""
+    turn = _turn(plan, points)
+    return (turn @ east_north_down(tensors) @ turn.swapaxes(1, 2))[:, [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]]
+
+
 def _on_grid_axes(plan: Plan) -> tuple[Floats, Floats]:
     """Each source as six stresses over one cell, and as three tractions over one face."""
     sources, h = plan.simulation.sources, plan.x.spacing_km
@@ -59,13 +72,9 @@ def _on_grid_axes(plan: Plan) -> tuple[Floats, Floats]:
             tensors[n] = source.tensor_nm
         else:
             forces[n] = source.impulse_n_s if source.force_n is None else source.force_n
-    angle = plan.simulation.region.x_axis_angle(plan.sources.x_km, plan.sources.y_km)
-    cos, sin, zero = np.cos(angle), np.sin(angle), np.zeros_like(angle)
-    turn = np.moveaxis(np.array([[cos, sin, zero], [-sin, cos, zero], [zero, zero, zero + 1]]), -1, 0)
-    matrices = turn @ east_north_down(tensors) @ turn.swapaxes(1, 2)
-    stress = matrices[:, [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]]
+    stress = stress_on_grid_axes(plan, plan.sources, tensors)
     # Water bears no shear, so not even rounding may leave any in an explosion there.
     wet = plan.sources.in_water
     stress[wet] = stress[wet, :3].mean(1, keepdims=True) * [1, 1, 1, 0, 0, 0]
-    traction = np.einsum("nij,nj->ni", turn, forces * [1, 1, -1])
+    traction = np.einsum("nij,nj->ni", _turn(plan, plan.sources), forces * [1, 1, -1])
     return stress / (_NM_PER_GPA_KM3 * h**3), traction / (_N_PER_GPA_KM2 * h**2)

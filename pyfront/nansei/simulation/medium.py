@@ -17,7 +17,7 @@ from nansei.simulation.front import source_box
 from nansei.simulation.grid import Part
 from nansei.simulation.planning import COURANT_LIMIT, Plan, box_of
 from nansei.simulation.survey import outline
-from nansei.types import Floats, Progress
+from nansei.types import Floats, Ints, Progress
 
 #: Cells around a rank's part whose ground a source's stencil can ask for.
 GROUND_MARGIN = 7
@@ -131,16 +131,32 @@ def load_medium(solver: Solver, local: LocalModel, progress: Progress) -> None:
         covers = np.isin(plan.survey.present, overlay.layers)
         change = overlay.change.transpose(3, 4, 2, 0, 1)[..., _SOLVER_ORDER]
         solver.add_volume(overlay.depth_km, change, covers)
+    sources = _source_nodes(plan) - [columns.start, rows.start, 0]
     at_a_time = 8 * max(1, _TOPS_AT_A_TIME // (32 * len(columns) * len(plan.survey.present)))
     for first in range(0, len(rows), at_a_time):
         chosen = rows[first : first + at_a_time]
-        solver.add_rows(first, local.tops(chosen), local.places(chosen))
+        solver.add_rows(
+            first,
+            local.tops(chosen),
+            local.places(chosen),
+            sources[np.abs(sources[:, 1] - first - at_a_time / 2) < at_a_time / 2 + GROUND_MARGIN],
+        )
         progress("Building the medium", min(first + at_a_time, len(rows)), len(rows))
     for n, (axis, held) in enumerate(((plan.x, columns), (plan.y, rows), (plan.z, range(plan.z.cells)))):
         height = plan.z.heights[-1, 0] if axis is plan.z else 1
         profile = plan.simulation.absorber.profile(axis.cells, n < 2, plan.fastest_km_s * dt_over_h / height)
         share = vertical_share(axis.km(np.arange(axis.cells)), _base_of_soft_layers(plan))
         solver.set_absorber(n, np.column_stack([profile, share])[held.start : held.stop])
+
+
+def _source_nodes(plan: Plan) -> Ints:
+    """Of the moment sources, or of the points that stand for them in a reciprocal run."""
+    points = (
+        plan.strain_points
+        or plan.sources[np.array([source.tensor_nm is not None for source in plan.simulation.sources])]
+    )
+    indices = np.column_stack([plan.x.index(points.x_km), plan.y.index(points.y_km), plan.z.index(points.depth_km)])
+    return np.unique(np.floor(indices.round(9)).astype(int), axis=0)
 
 
 def _base_of_soft_layers(plan: Plan) -> float:

@@ -42,6 +42,8 @@ class Plan:
     dt_limit_s: float
     resolved_hz: float
     dt_s: float
+    #: If given, the snapshots are of the strain rate at these points.
+    strain_points: Points | None = None
 
     @property
     def cells(self) -> int:

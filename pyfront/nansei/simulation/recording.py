@@ -45,7 +45,10 @@ class Recording:
         self.frame_shares = [_share(local, view) for view in snapshot_views(plan)]
         taps = Taps.join([stencils.receivers(share.points, LINEAR) for share in self.frame_shares])
         solver.set_taps(Purpose.SNAPSHOTS, taps)
-        #: (frame, channel): three velocities a point, view after view.
+        if plan.strain_points is not None:
+            self.strained = stencils.touching(plan.strain_points)
+            solver.set_taps(Purpose.STRAINS, taps := stencils.strains(plan.strain_points[self.strained]))
+        #: (frame, channel): three velocities a point, view after view; or six strain rates a point.
         self.frames = np.zeros((len(snapshot_steps(plan)), len(taps.counts)), np.float32)
 
 

@@ -104,6 +104,17 @@ def gather_snapshots(plan: Plan, recording: Recording, scale: float, ranks: Rank
     return snapshots if ranks.is_root else None
 
 
+def gather_strain_rates(plan: Plan, recording: Recording, scale: float, ranks: Ranks) -> Floats | None:
+    """(time, point, stress component) a second, with shear as the sum of its two derivatives."""
+    if plan.strain_points is None:
+        return None
+    frames = len(recording.frames)
+    total = np.zeros((frames, len(plan.strain_points) * ranks.is_root, 6), np.float32)
+    for points, own in ranks.stream_to_root((recording.strained, recording.frames)):
+        total[:, points] += own.reshape(frames, len(points), 6)
+    return total * np.float32(scale / plan.x.spacing_km) if ranks.is_root else None
+
+
 def _assemble(ranks: Ranks, count: int, indices: Ints, own: Floats) -> Floats:
     """Rows from all ranks in their places, NaN where there are none. Empty except on the root."""
     whole = np.full((count if ranks.is_root else 0, *own.shape[1:]), np.nan, np.float32)

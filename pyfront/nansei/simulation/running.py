@@ -23,7 +23,7 @@ from nansei.simulation.medium import LocalModel, load_medium, new_solver
 from nansei.simulation.planning import Plan, make_plan
 from nansei.simulation.problem import Simulation
 from nansei.simulation.recording import Recording
-from nansei.simulation.results import gather_peaks, gather_snapshots, gather_traces
+from nansei.simulation.results import gather_peaks, gather_snapshots, gather_strain_rates, gather_traces
 from nansei.simulation.stencils import Stencils
 from nansei.simulation.views import peak_interval, snapshot_steps
 from nansei.types import Floats, Progress, no_progress
@@ -52,6 +52,7 @@ class Result:
     load_imbalance: float
     #: Medium and wavefield, over all ranks.
     solver_bytes: int
+    strain_rates: Floats | None = None
 
 
 def simulate(simulation: Simulation, communicator: Any = None) -> Result:
@@ -93,6 +94,7 @@ def run_plan(
         phases_s=dict(zip(PHASES, np.max(all_phases, axis=0).tolist(), strict=True)),
         load_imbalance=float(work_s.max() / work_s.mean()),
         solver_bytes=sum(all_bytes),
+        strain_rates=gather_strain_rates(plan, recording, excitation.scale, ranks),
     )
 
 

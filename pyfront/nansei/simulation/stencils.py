@@ -19,6 +19,7 @@ from nansei.simulation.placement import Points
 from nansei.types import Bools, Floats, Ints
 
 VELOCITIES = (Field.VX, Field.VY, Field.VZ)
+STRESSES = (Field.SXX, Field.SYY, Field.SZZ, Field.SYZ, Field.SXZ, Field.SXY)
 #: A point follows the relief less and less, down to this many cells below the ground.
 _FOLLOWING_CELLS = 4
 _POINTS_AT_A_TIME = 2048
@@ -61,6 +62,13 @@ class Stencils:
         return replace(
             taps, weights=(taps.weights / self._plan.z.heights[taps.nodes[:, 3], lowered]).astype(np.float32)
         )
+
+    def strains(self, points: Points) -> Taps:
+        """Six channels a point, at the nodes that a moment there would load. Each rank has only its own nodes."""
+        taps = self._taps(points, STRESSES, np.ones((len(points), 6)), CUBIC, summed=False)
+        own = self._part.owns(*(taps.nodes[:, 1 + axis] + self._part.held[axis].start for axis in (0, 1)))
+        counts = np.bincount(np.arange(len(taps.counts)).repeat(taps.counts)[own], minlength=len(taps.counts))
+        return Taps(counts, taps.nodes[own], taps.weights[own])
 
     def _taps(self, points: Points, fields: Sequence[Field], factors: Floats, width: int, summed: bool) -> Taps:
         held = [len(cells) for cells in self._part.held]

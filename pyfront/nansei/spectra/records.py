@@ -11,13 +11,12 @@ from nansei.earth.frame import azimuth_deg, distance_km, wrap_lon
 from nansei.io.tables import Rejection
 from nansei.io.waveforms.archive import Archive
 from nansei.io.waveforms.channel import Channel, WaveformError
-from nansei.io.waveforms.sensors import SensorChoice, choose_sensor, group_by_station
+from nansei.io.waveforms.sensors import SensorChoice, choose_sensor, group_by_station, horizontal_weights
 
 #: How far a station's header may be from its row in the table.
 _PLACE_TOLERANCE_KM = 10.0
 #: How far a pick may be from the model's time: seconds, plus a share of that time.
 _PICK_TOLERANCE = (5.0, 0.3)
-_NOMINAL_AZIMUTH = {"N": 0, "1": 0, "E": 90, "2": 90}
 Weighted = list[tuple[Channel, float]]
 
 
@@ -63,20 +62,9 @@ class Record:
         if "T" in self.channels:
             return [(self.channels["T"], 1.0)]
         horizontals = self.horizontals()
-        angles = np.radians([self._azimuth(channel) for channel in horizontals]) - np.radians(self.away_deg)
-        if abs(np.sin(angles[1] - angles[0])) < 0.5:
-            raise WaveformError("the sensor's orientation is unknown", "its horizontals are nearly parallel")
-        weights = np.linalg.solve([np.cos(angles), np.sin(angles)], [0, 1])
-        return list(zip(horizontals, weights, strict=True))
-
-    def _azimuth(self, channel: Channel) -> float:
-        if np.isfinite(self.sensor_azimuth_deg):
-            return self.sensor_azimuth_deg + _NOMINAL_AZIMUTH[channel.component]
-        if channel.azimuth_deg is not None:
-            return channel.azimuth_deg
-        if channel.component in "12":
-            raise WaveformError("the sensor's orientation is unknown", "give the station a sensor_azimuth_deg")
-        return _NOMINAL_AZIMUTH[channel.component]
+        return list(
+            zip(horizontals, horizontal_weights(horizontals, self.away_deg + 90, self.sensor_azimuth_deg), strict=True)
+        )
 
 
 def load_records(

@@ -182,7 +182,7 @@ def _report(
     }
     settings |= {
         "reduction_km_s": keys.reduction_km_s,
-        "window_s": [-keys.before_s, 10],
+        "span_s": [-keys.before_s, 10],
         "band_hz": keys.band_hz,
         "win_files": True,
     }

@@ -64,7 +64,7 @@ def backproject_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> N
             late_s = (
                 0 * stations.lon
                 if is_checked
-                else array.clock_errors_s(points[point], velocities[best], keys.max_lag_s or keys.band_s[0] / 2)
+                else array.clock_errors_s(points[point], velocities[best], keys.max_clock_error_s or keys.band_s[0] / 2)
             )
             if not late_s.any() or (late_s == 0).sum() < _FEWEST_STATIONS:
                 break

@@ -2,19 +2,24 @@
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from nansei.cli.runfile import Count, InputFile, Keys, Latitude, Longitude, Moment, Name, Number, Positive, Zone
+from nansei.cli.runfile import (
+    Band,
+    Count,
+    InputFile,
+    Keys,
+    Latitude,
+    Longitude,
+    Moment,
+    Name,
+    Number,
+    Positive,
+    Rising,
+    Span,
+    Zone,
+)
 from nansei.cli.shared_keys import ChannelKeys, ModelKeys
-
-
-def _rising(pair: tuple[float, float]) -> tuple[float, float]:
-    if not pair[0] < pair[1]:
-        raise ValueError("give the smaller value first.")
-    return pair
-
-
-Band = Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
 
 
 class ArrayKeys(ChannelKeys):
@@ -26,7 +31,7 @@ class ArrayKeys(ChannelKeys):
 
 class MapGridKeys(Keys):
     lon: tuple[Longitude, Longitude]
-    lat: Annotated[tuple[Latitude, Latitude], AfterValidator(_rising)]
+    lat: Annotated[tuple[Latitude, Latitude], Rising]
     spacing_deg: Positive
 
 
@@ -51,7 +56,7 @@ class BackprojectKeys(ArrayKeys):
     ]
     duration_s: Annotated[Positive, Field(le=3600)] = 480.0
     slice_s: Positive | None = None
-    max_lag_s: Positive | None = None
+    max_clock_error_s: Positive | None = None
     resamples: Annotated[int, Field(ge=0, le=10_000)] = 100
     exclude_stations: list[Name] = []
     epicentre: PlaceKeys | None = None
@@ -86,6 +91,6 @@ class PickerKeys(ArrayKeys):
     events: InputFile
     picks: InputFile | None = None
     reduction_km_s: Positive = 6.0
-    window_s: Annotated[tuple[Number, Number], AfterValidator(_rising)] = (-5.0, 30.0)
+    span_s: Span = (-5.0, 30.0)
     band_hz: Band = (2.0, 15.0)
     win_files: bool = False

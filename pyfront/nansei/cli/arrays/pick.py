@@ -45,7 +45,7 @@ class Session:
                 if archive.is_by_event
                 else FileIndex.build(archive.files(), out / "cache/files.json", threads, progress)
             )
-        self._reader = SectionReader(archive, keys.choice(), stations, keys.reduction_km_s, keys.window_s, index)
+        self._reader = SectionReader(archive, keys.choice(), stations, keys.reduction_km_s, keys.span_s, index)
         self.book = PickBook(self._read(out / "picks.csv"), self.save)
 
     def _read(self, saved: Path) -> dict[Any, Pick]:

@@ -1,11 +1,13 @@
 """The two commands."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -15,6 +17,9 @@ from nansei.cli.shared_keys import OriginKeys
 from nansei.cli.simulate.loading import Loaded, load_plan
 from nansei.core.memory import available_bytes, peak_bytes
 from nansei.core.ranks import Ranks
+from nansei.earth.frame import Frame
+from nansei.earth.materials import DENSITY, VS
+from nansei.earth.tensors import scalar_moment_nm
 from nansei.io.checkpoint import CheckpointStore
 from nansei.io.netcdf import write_netcdf
 from nansei.io.seismograms import write_mseed, write_sac
@@ -22,6 +27,7 @@ from nansei.simulation.checkpoints import Checkpoints, Stopping
 from nansei.simulation.cost import USUAL_RATE_PER_CORE, check_memory, rank_bytes, stepping_seconds
 from nansei.simulation.planning import POINTS_PER_WAVELENGTH, Plan
 from nansei.simulation.running import Result, run_plan
+from nansei.simulation.sources import Source
 
 _NO_ORIGIN_TIME = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -121,21 +127,49 @@ def _filled_in(loaded: Loaded) -> Any:
 
 
 def _write_results(folder: OutputFolder, loaded: Loaded, result: Result) -> None:
-    traces, plan = result.traces, loaded.plan
-    assert traces is not None
-    for name, dataset in (("traces", traces), ("peaks", result.peaks), ("snapshots", result.snapshots)):
+    simulation, origin_time = loaded.plan.simulation, loaded.origin_time
+    assert result.traces is not None
+    traces = result.traces.assign_attrs(source_rigidity_gpa=_source_rigidity_gpa(loaded.plan))
+    write_traces(
+        folder, traces, loaded.run.keys.output.formats, origin_time, simulation.sources[0], simulation.region.origin
+    )
+    for name, dataset in (("peaks", result.peaks), ("snapshots", result.snapshots)):
         if dataset is not None:
-            timing = {"origin_time": loaded.origin_time.isoformat()} if loaded.origin_time else {}
-            write_netcdf(folder.path(f"{name}.nc"), dataset.assign_attrs(timing))
-    origin_time, formats = loaded.origin_time or _NO_ORIGIN_TIME, loaded.run.keys.output.formats
+            write_netcdf(folder.path(f"{name}.nc"), dataset.assign_attrs(_timing(origin_time)))
+
+
+def _timing(origin_time: datetime | None) -> dict[str, str]:
+    return {"origin_time": origin_time.isoformat()} if origin_time else {}
+
+
+def _source_rigidity_gpa(plan: Plan) -> float:
+    """The total moment over the total potency."""
+    moments = np.array(
+        [0 if s.tensor_nm is None else scalar_moment_nm(np.asarray(s.tensor_nm)) for s in plan.simulation.sources]
+    )
+    lon, lat = plan.simulation.region.lon_lat(plan.sources.x_km, plan.sources.y_km)
+    rock = plan.simulation.model.window(lon, lat).sample(lon, lat, plan.sources.depth_km + 1e-6)
+    rigidity = rock[:, DENSITY] * rock[:, VS] ** 2
+    return float(moments.sum() / (moments / rigidity).sum()) if moments.any() and (rigidity > 0).all() else 0.0
+
+
+def write_traces(
+    folder: OutputFolder,
+    traces: xr.Dataset,
+    formats: Sequence[str],
+    origin_time: datetime | None,
+    source: Source,
+    frame: Frame | None,
+) -> None:
+    write_netcdf(folder.path("traces.nc"), traces.assign_attrs(_timing(origin_time)))
     if "sac" in formats:
-        event = {"evdp": float(plan.sources.depth_km[0])}
-        if frame := plan.simulation.region.origin:
-            lon, lat = frame.to_geographic(plan.sources.x_km[0], plan.sources.y_km[0])
+        event = {"evdp": float(source.depth_km)}
+        if frame:
+            lon, lat = frame.to_geographic(source.x_km, source.y_km)
             event |= {"evlo": (float(lon) + 180) % 360 - 180, "evla": float(lat)}
-        write_sac(traces, origin_time, event, folder.path)
+        write_sac(traces, origin_time or _NO_ORIGIN_TIME, event, folder.path)
     if "mseed" in formats:
-        write_mseed(traces, origin_time, folder.path)
+        write_mseed(traces, origin_time or _NO_ORIGIN_TIME, folder.path)
 
 
 def _report(folder: OutputFolder, checkpoints: Checkpoints, result: Result, ranks: Ranks, most_bytes: int) -> None:

@@ -154,8 +154,11 @@ class SnapshotKeys(Keys):
     sections: Annotated[list[SectionKeys], Field(max_length=20)] | None = None
 
 
-class OutputKeys(Keys):
+class TraceOutputKeys(Keys):
     formats: list[Annotated[Literal["netcdf", "sac", "mseed"], AnyCase]] = ["netcdf"]
+
+
+class OutputKeys(TraceOutputKeys):
     snapshots: bool = True
     peak_map: bool = True
 
@@ -169,17 +172,22 @@ class ParallelKeys(Keys):
     split: tuple[Count, Count] | None = None
 
 
-class SimulateKeys(Keys):
+class SolverKeys(Keys):
+    """What `simulate` and `greens` share."""
+
     title: str | None = None
     stations: InputFile | None = None
     stations_on_ground: bool = False
     grid: GridKeys
     time: TimeKeys
     model: ModelKeys
-    source: Annotated[list[SourceKeys], Field(min_length=1)]
     attenuation: AttenuationKeys = AttenuationKeys()
     absorber: AbsorberKeys = AbsorberKeys()
-    snapshots: SnapshotKeys = SnapshotKeys()
-    output: OutputKeys = OutputKeys()
     checkpoint: CheckpointKeys = CheckpointKeys()
     parallel: ParallelKeys = ParallelKeys()
+
+
+class SimulateKeys(SolverKeys):
+    source: Annotated[list[SourceKeys], Field(min_length=1)]
+    snapshots: SnapshotKeys = SnapshotKeys()
+    output: OutputKeys = OutputKeys()

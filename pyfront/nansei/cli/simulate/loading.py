@@ -5,11 +5,12 @@ import math
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from nansei.cli.runfile import RunFile, load_run_file
-from nansei.cli.simulate.keys import SimulateKeys
+from nansei.cli.simulate.keys import SimulateKeys, SolverKeys
 from nansei.cli.simulate.positions import position_of_keys, positions_of_table
 from nansei.cli.simulate.sources import read_sources
 from nansei.core.ranks import Ranks
@@ -40,33 +41,17 @@ def load_plan(path: Path, rank_count: int | None, ranks: Ranks, source: int | No
     """`source` keeps only that [[source]], counting from 1. No `rank_count` means one, or as [parallel] says."""
     with ranks.together():
         run = load_run_file(path, SimulateKeys)
-        keys = run.keys
-        model = keys.model.read()
-        frame = keys.grid.origin.frame() if keys.grid.origin else _middle_of(model)
-        with run.blaming("grid"):
-            region = Region(**keys.grid.model_dump(exclude={"origin"}), origin=frame)
-        with run.blaming("attenuation"):
-            attenuation = Attenuation(**keys.attenuation.model_dump())
-        with run.blaming("absorber"):
-            absorber = Absorber(**keys.absorber.model_dump())
+        keys, medium = run.keys, load_medium_keys(run)
+        frame = medium["region"].origin
+        _check_codes(keys, medium["stations"])
         if source and source > len(keys.source):
             raise InputError(f"--source {source}: {path} has {len(keys.source)} [[source]] tables. Give one of those.")
-        sources, origin_time = read_sources(run, frame, source)
+        sources, origin_time = read_sources(run, frame, keys.time.origin_time, source)
         if source:
             run = replace(run, keys=keys.model_copy(update={"source": [keys.source[source - 1]]}))
         with run.blaming():
             simulation = Simulation(
-                region=region,
-                model=model,
-                sources=sources,
-                stations=_stations(keys, frame),
-                duration_s=keys.time.duration_s,
-                dt_s=keys.time.dt_s,
-                attenuation=attenuation,
-                absorber=absorber,
-                snapshots=_snapshots(run, frame),
-                peak_map=keys.output.peak_map,
-                split=keys.parallel.split,
+                **medium, sources=sources, snapshots=_snapshots(run, frame), peak_map=keys.output.peak_map
             )
     with run.blaming():
         plan = make_plan(simulation, rank_count or math.prod(simulation.split or ()), ranks)
@@ -77,6 +62,28 @@ def load_plan(path: Path, rank_count: int | None, ranks: Ranks, source: int | No
     return Loaded(run, plan, origin_time)
 
 
+def load_medium_keys(run: RunFile[Any]) -> dict[str, Any]:
+    """The fields of a Simulation that SolverKeys give."""
+    keys, model = run.keys, run.keys.model.read()
+    frame = keys.grid.origin.frame() if keys.grid.origin else _middle_of(model)
+    fields = {"model": model, "duration_s": keys.time.duration_s, "dt_s": keys.time.dt_s, "split": keys.parallel.split}
+    with run.blaming("grid"):
+        fields["region"] = Region(**keys.grid.model_dump(exclude={"origin"}), origin=frame)
+    with run.blaming("attenuation"):
+        fields["attenuation"] = Attenuation(**keys.attenuation.model_dump())
+    with run.blaming("absorber"):
+        fields["absorber"] = Absorber(**keys.absorber.model_dump())
+    with run.blaming():
+        return fields | {"stations": _stations(keys, frame)}
+
+
+def _check_codes(keys: SimulateKeys, stations: list[Station]) -> None:
+    for file_format in set(keys.output.formats) - {"netcdf"}:
+        for station in stations:
+            if fault := code_fault(station.name, file_format):
+                raise InputError(f"{station.label}: station {station.name!r} {fault}. Rename it, or drop that format.")
+
+
 def _middle_of(model: EarthModel) -> Frame | None:
     if not isinstance(model.tops, Surface):
         return None
@@ -85,17 +92,11 @@ def _middle_of(model: EarthModel) -> Frame | None:
     return frame
 
 
-def _stations(keys: SimulateKeys, frame: Frame | None) -> list[Station]:
+def _stations(keys: SolverKeys, frame: Frame | None) -> list[Station]:
     if keys.stations is None:
         return []
     table = read_stations(keys.stations)
     rows = table.rows
-    for file_format in set(keys.output.formats) - {"netcdf"}:
-        faults = rows.station.map(lambda name, file_format=file_format: code_fault(name, file_format))
-        if faults.notna().any():
-            table.refuse(
-                faults.notna(), f"station {{station!r}} {faults.dropna().iloc[0]}. Rename it, or drop that format."
-            )
     elevations = [None if keys.stations_on_ground or np.isnan(value) else value for value in rows.elevation_m]
     return [
         Station(name, x, y, elevation, table.place(line))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nansei.cli.runfile import RunFile
-from nansei.cli.simulate.keys import ANGLES, SCALE_KEYS, SimulateKeys, SourceKeys
+from nansei.cli.simulate.keys import ANGLES, SCALE_KEYS, SourceKeys
 from nansei.cli.simulate.positions import local_point, position_of_keys, positions_of_table
 from nansei.earth.frame import Frame
 from nansei.earth.tensors import COMPONENTS, double_couple, moment_of_magnitude
@@ -35,10 +35,10 @@ _COLUMNS = (
 
 
 def read_sources(
-    run: RunFile[SimulateKeys], frame: Frame | None, only: int | None
+    run: RunFile[Any], frame: Frame | None, origin_time: datetime | None, only: int | None = None
 ) -> tuple[list[Source], datetime | None]:
     """The sources, and the time that is t = 0: the key origin_time, or else the first catalogue event's."""
-    sources, origin_time = [], run.keys.time.origin_time
+    sources = []
     for n, keys in enumerate(run.keys.source):
         if only not in (None, n + 1):
             continue

@@ -137,7 +137,7 @@ class Responses:
             self._add(
                 code,
                 Response(
-                    partial(_pendulum, gain, 0 if motion == "acceleration" else period, damping), motion, gives=gives
+                    partial(pendulum, gain, 0 if motion == "acceleration" else period, damping), motion, gives=gives
                 ),
             )
 
@@ -195,7 +195,7 @@ def _from_seed(channel: Any) -> Response:
     return Response(counts, None if order is None else MOTIONS[order], first_s, last_s, (channel.dip or 0) > 80, gives)
 
 
-def _pendulum(gain: float, period_s: float, damping: float, frequency_hz: Floats) -> Floats:
+def pendulum(gain: float, period_s: float, damping: float, frequency_hz: Floats) -> Floats:
     if period_s <= 0:
         return np.full(len(frequency_hz), gain, complex)
     s = 1j * frequency_hz * period_s

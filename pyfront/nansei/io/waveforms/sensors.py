@@ -7,6 +7,9 @@ from fnmatch import fnmatch
 import numpy as np
 
 from nansei.io.waveforms.channel import Channel, WaveformError
+from nansei.types import Floats
+
+_NOMINAL_AZIMUTH = {"N": 0, "1": 0, "E": 90, "2": 90}
 
 
 @dataclass(frozen=True)
@@ -43,3 +46,21 @@ def choose_sensor(channels: list[Channel], choice: SensorChoice) -> dict[str, Ch
 def _preference(sensor: dict[str, Channel], choice: SensorChoice) -> tuple[bool, int, float]:
     first = next(iter(sensor.values()))
     return first.is_borehole == choice.borehole, min(len(sensor), 3), first.rate_hz
+
+
+def horizontal_weights(pair: list[Channel], azimuth_deg: float, sensor_azimuth_deg: float) -> Floats:
+    """What gives the motion along an azimuth. `sensor_azimuth_deg`, unless NaN, is where N or 1 points."""
+    angles = np.radians([_azimuth_deg(channel, sensor_azimuth_deg) - azimuth_deg for channel in pair])
+    if abs(np.sin(angles[1] - angles[0])) < 0.5:
+        raise WaveformError("the sensor's orientation is unknown", "its horizontals are nearly parallel")
+    return np.linalg.solve([np.cos(angles), np.sin(angles)], [1, 0])
+
+
+def _azimuth_deg(channel: Channel, sensor_azimuth_deg: float) -> float:
+    if np.isfinite(sensor_azimuth_deg) and channel.component in _NOMINAL_AZIMUTH:
+        return sensor_azimuth_deg + _NOMINAL_AZIMUTH[channel.component]
+    if channel.azimuth_deg is not None:
+        return channel.azimuth_deg
+    if channel.component not in "EN":
+        raise WaveformError("the sensor's orientation is unknown", "give the station a sensor_azimuth_deg")
+    return _NOMINAL_AZIMUTH[channel.component]

@@ -1,0 +1,1 @@
+"""`nansei compare`, `greens`, `synthesize` and `cmt`."""

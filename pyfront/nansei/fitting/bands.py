@@ -1,0 +1,103 @@
+"""Records and synthetics, brought to one quantity, band and time axis by the same steps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
+from scipy.interpolate import CubicSpline
+
+from nansei.io.waveforms.channel import Channel, WaveformError
+from nansei.spectra.motion import band_gain, ground_velocity
+from nansei.types import Floats
+
+#: Against frequency in Hz.
+Response = Callable[[Floats], Floats]
+_POLES = 3
+
+
+def cosine_step(values: Floats, low: float, high: float) -> Floats:
+    """From 0 at `low` to 1 at `high`."""
+    return np.sin(np.pi / 2 * np.clip((values - low) / (high - low), 0, 1)) ** 2
+
+
+@dataclass(frozen=True)
+class Band:
+    """Times are after the origin. Traces run `spare` samples beyond the window each way, for shifts."""
+
+    periods_s: tuple[float, float]
+    window_s: tuple[float, float]
+    quantity: str
+    step_s: float
+    spare: int = 0
+
+    @cached_property
+    def time_s(self) -> Floats:
+        count = int((self.window_s[1] - self.window_s[0]) / self.step_s + 1e-6) + 1
+        return self.window_s[0] + self.step_s * np.arange(-self.spare, count + self.spare)
+
+    @property
+    def window(self) -> slice:
+        return slice(self.spare, len(self.time_s) - self.spare)
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """Of the record that is used."""
+        return min(self.time_s[0], 0) - 2 * self.periods_s[1], self.time_s[-1] + 2 * self.periods_s[1]
+
+    def of_synthetic(self, time_s: Floats, velocity: Floats, response: Response | None = None) -> Floats:
+        """Along the last axis, with a zero-phase Butterworth filter."""
+        step_s = float(time_s[1] - time_s[0])
+        before = int((max(time_s[0] - self.time_s[0], 0) + 4 * self.periods_s[1]) / step_s)
+        size = next_fast_len(2 * before + len(time_s) + int(max(self.time_s[-1] - time_s[-1], 0) / step_s), real=True)
+        frequency_hz = rfftfreq(size, step_s)[1:]
+        gain = band_gain(frequency_hz, self.periods_s, _POLES) * np.exp(-2j * np.pi * frequency_hz * before * step_s)
+        gain *= (response(frequency_hz) if response else 1) / (
+            2j * np.pi * frequency_hz if self.quantity == "displacement" else 1
+        )
+        end_s = time_s[-1]
+        faded = velocity * (1 - cosine_step(time_s, end_s - min(self.periods_s[0], (end_s - time_s[0]) / 10), end_s))
+        finer = int(np.ceil(8 * step_s / self.periods_s[0]))
+        filtered = finer * irfft(rfft(faded, size) * np.append(0, gain), finer * size)
+        own_s = time_s[0] + step_s * (np.arange(finer * size) / finer - before)
+        near = slice(*np.searchsorted(own_s, self.time_s[[0, -1]]) + np.array([-3, 3]))
+        return CubicSpline(own_s[near], filtered[..., near], -1)(self.time_s)
+
+    def can_restore(self, channel: Channel) -> bool:
+        """Whether the sensor is sensitive enough throughout the band for its response to be taken out."""
+        return channel.usable_hz[0] <= 1 / self.periods_s[1]
+
+    def of_record(self, channel: Channel, origin_s: float, onset_s: float, restore: bool) -> Floats:
+        """It must hold the window from `onset_s` on. With `restore`, the sensor's response is taken out."""
+        time_s, velocity = ground_velocity(channel, self.periods_s[0])
+        time_s = time_s + channel.start_s - origin_s
+        slack_s, first_s = time_s[1] - time_s[0] + self.periods_s[0] / 10, max(onset_s, self.window_s[0])
+        if time_s[0] > first_s + slack_s or time_s[-1] < self.window_s[1] - slack_s:
+            detail = (
+                f"it runs from {time_s[0]:.1f} to {time_s[-1]:.1f} s, "
+                f"and is needed from {first_s:.1f} to {self.window_s[1]:.1f} s"
+            )
+            raise WaveformError("the record does not cover the window", detail)
+        if channel.usable_hz[1] < 1 / self.periods_s[0]:
+            raise WaveformError(
+                "the record is sampled too slowly for the band", f"it is usable up to {channel.usable_hz[1]:.3g} Hz"
+            )
+        rise_s = np.clip((first_s - time_s[0]) / 2, slack_s / 10, self.periods_s[1])
+        shape = channel.shape if restore else None
+
+        def restored(frequency_hz: Floats) -> Floats:
+            values = shape(frequency_hz) if shape else np.ones(len(frequency_hz))
+            return values.conj() / np.maximum(np.abs(values), 0.01) ** 2
+
+        return self.of_synthetic(time_s, velocity * cosine_step(time_s, time_s[0], time_s[0] + rise_s), restored)
+
+
+def bell(width_s: float) -> Response:
+    """The spectrum of a cosine bell of unit area that starts at 0."""
+
+    def spectrum(frequency_hz: Floats) -> Floats:
+        cycles = frequency_hz * width_s
+        return (np.sinc(cycles) + (np.sinc(cycles - 1) + np.sinc(cycles + 1)) / 2) * np.exp(-1j * np.pi * cycles)
+
+    return spectrum

@@ -1,0 +1,93 @@
+"""The moment tensor, place and time that fit best, by least squares at every trial point and time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from nansei.types import Floats, Ints
+
+#: Columns span the tensors that are allowed.
+BASES = {"full": np.eye(6), "deviatoric": np.delete(np.eye(6) - np.outer(np.eye(6)[0], [1, 1, 1, 0, 0, 0]), 0, 1)}
+_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class Fits:
+    """At each point, for its best time."""
+
+    #: (point, unknown)
+    x: Floats
+    #: The share of the records' weighted squares that is explained.
+    explained: Floats
+    #: The centroid's lag, and (point, station): each record's whole lag. Both are indices into the lags.
+    lag: Ints
+    station_lags: Ints
+
+
+@dataclass(frozen=True)
+class NormalEquations:
+    """For each point and station, and for each lag by which the record may be late."""
+
+    #: (point, station, unknown, unknown)
+    matrix: Floats
+    #: (point, station, lag, unknown)
+    vector: Floats
+    #: (station, lag)
+    squares: Floats
+
+    @classmethod
+    def of_station(cls, greens: Floats, records: Floats) -> tuple[Floats, Floats, Floats]:
+        """From (point, unknown, component, time), and records that are longer by one less than the lags."""
+        design = greens.reshape(*greens.shape[:2], -1)
+        lagged = sliding_window_view(records, greens.shape[-1], 1).swapaxes(0, 1).reshape(-1, design.shape[-1])
+        return design @ design.swapaxes(1, 2), (design @ lagged.T).swapaxes(1, 2), (lagged**2).sum(1)
+
+    def solve(self, station_lags: Ints, weights: Floats) -> tuple[Floats, Floats]:
+        vector = np.einsum(
+            "psu,s->pu", np.take_along_axis(self.vector, station_lags[..., None, None], 2)[:, :, 0], weights
+        )
+        matrix = np.einsum("psuv,s->puv", self.matrix, weights)
+        ridge = (1e-9 * np.trace(matrix, axis1=1, axis2=2) + 1e-300)[:, None, None] * np.eye(matrix.shape[1])
+        x = np.linalg.solve(matrix + ridge, vector[..., None])[..., 0]
+        return x, (x * vector).sum(1) / (self.squares[np.arange(len(weights)), station_lags] @ weights)
+
+    def search(self, lags: Ints, reach: int, weights: Floats) -> Fits:
+        """Each station may be a further `reach` lags early or late. Of equal fits, the least shifted wins."""
+        points, stations = self.vector.shape[:2]
+        best = Fits(
+            np.zeros(self.matrix.shape[::2]),
+            np.full(points, -np.inf),
+            np.zeros(points, int),
+            np.zeros((points, stations), int),
+        )
+        for lag in lags:
+            own = np.full((points, stations), lag)
+            x, explained = self.solve(own, weights)
+            for _ in range(_ROUNDS if reach else 0):
+                own = (
+                    lag
+                    - reach
+                    + np.einsum("pslu,pu->psl", self.vector[:, :, lag - reach : lag + reach + 1], x).argmax(2)
+                )
+                x, explained = self.solve(own, weights)
+            is_nearer = np.abs((own - lag).mean(1)) < np.abs((best.station_lags - best.lag[:, None]).mean(1))
+            better = explained > best.explained + np.where(is_nearer, -1e-9, 1e-9)
+            best.x[better], best.explained[better], best.lag[better], best.station_lags[better] = (
+                x[better],
+                explained[better],
+                lag,
+                own[better],
+            )
+        return best
+
+    def resample(self, fits: Fits, weights: Floats, count: int) -> tuple[Ints, Floats]:
+        """The best point and its unknowns with the stations drawn anew. Each point keeps its lags."""
+        random, points, found = np.random.default_rng(1981), np.zeros(count, int), np.zeros((count, fits.x.shape[1]))
+        for n in range(count):
+            x, explained = self.solve(
+                fits.station_lags, weights * random.multinomial(len(weights), np.full(len(weights), 1 / len(weights)))
+            )
+            points[n] = explained.argmax()
+            found[n] = x[points[n]]
+        return points, found
