@@ -16,6 +16,10 @@ class InputError(NanseiError, ValueError):
     exit_status = 2
 
 
+class OtherInputsError(InputError):
+    """The output folder holds work that was done on other inputs."""
+
+
 class ComputationError(NanseiError, RuntimeError):
     """The input was accepted, but the work failed."""
 

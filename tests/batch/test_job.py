@@ -1,17 +1,15 @@
 """Job scripts, checked by ShellCheck and run with stand-ins for the schedulers."""
 
 import json
-import os
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 from nansei.batch.sites import shipped
-from support.commands import MPI_SETTINGS, nansei, refusal
+from support.commands import nansei, refusal
 from support.run_files import TWO_SOURCES, write_run
+from support.schedulers import shellcheck, stand_ins, write_job
 
 HOSTILE = "a b'c\"$(touch x)`touch x`\n#SBATCH 地震"
 # For each dialect: its submit command and reply, how job 41 is named in a dependency, its launcher and array index.
@@ -22,35 +20,6 @@ DIALECTS = {
     "nqsv": ("qsub", "Request 41.nqsv submitted to queue: a.", "--after 41.nqsv ", "mpirun", "PBS_SUBREQNO"),
     "sge": ("qsub", "41.1-2:1", "-hold_jid 41 ", "mpirun", "SGE_TASK_ID"),
 }
-
-
-def write_job(run, site, *options):
-    outcome = nansei("job", run, "--site", site, "--out", run.parent / "job", *options)
-    assert outcome.status == 0, outcome.err
-    return run.parent / "job"
-
-
-def shellcheck(job):
-    done = subprocess.run(
-        [Path(sys.executable).with_name("shellcheck"), "job.sh", "submit.sh"],
-        cwd=job,
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert done.returncode == 0, done.stdout
-
-
-def stand_ins(folder, **scripts):
-    """Returns a function that runs a script with these on the PATH."""
-    (folder / "bin").mkdir(exist_ok=True)
-    for name, body in scripts.items():
-        (folder / "bin" / name).write_text(f"#!/bin/bash\n{body}\n")
-        (folder / "bin" / name).chmod(0o755)
-    environment = os.environ | MPI_SETTINGS | {"PATH": f"{folder / 'bin'}:{os.environ['PATH']}"}
-    return lambda *command, **more: subprocess.run(
-        command, env=environment | more, cwd=folder, capture_output=True, text=True, check=False
-    )
 
 
 @pytest.mark.parametrize("site", DIALECTS)

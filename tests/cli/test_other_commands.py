@@ -42,18 +42,11 @@ def test_the_layered_example_is_ready_to_run(tmp_path):
     assert "Did you mean layered?" in refusal("example", "layers")
 
 
-def test_demo_runs_its_files_as_the_user_left_them(tmp_path):
+def test_the_subduction_example_is_ready_to_run(tmp_path):
     nansei("example", "subduction", "--out", tmp_path)
     succeed("model", tmp_path / "model.toml", tmp_path / "model")
-    assert nansei("plan", tmp_path / "simulate.toml").err == ""
-    run = tmp_path / "simulate.toml"
-    run.write_text(
-        run.read_text().replace("spacing_km = 0.6", "spacing_km = 2.4").replace("duration_s = 4\n", "duration_s = 16\n")
-    )
-    (tmp_path / ".nansei-demo").touch()
-    outcome = nansei("demo", "--out", tmp_path)
-    assert outcome.status == 0 and "warning" not in outcome.err, outcome.err
-    assert outcome.out.endswith(f"Report: {tmp_path.resolve()}/simulation/report.html\n")
+    outcome = nansei("plan", tmp_path / "simulate.toml")
+    assert (outcome.status, outcome.err) == (0, "")
 
 
 def test_one_rank_runs_a_serial_command(tmp_path):

@@ -19,19 +19,46 @@ MAX_TASKS = 10_000
 
 @dataclass(frozen=True)
 class Task:
-    #: Of its results folder.
     name: str
     arguments: list[str]
+    #: Its results folder, if that is not its name.
+    out: str | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """A script, which is submitted once for each segment. Several tasks make it an array."""
+
+    name: str
+    site: Site
+    shape: Shape
+    tasks: list[Task]
+    #: Whether the command takes --time-limit.
+    is_timed: bool
+    script: str = "job.sh"
 
 
 def plain_name(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "_", text)[:40]
 
 
-def render_scripts(
-    site: Site, shape: Shape, tasks: list[Task], folder: Path, name: str, is_timed: bool
-) -> dict[str, str]:
-    """`is_timed` says that the command takes --time-limit."""
+def render_scripts(jobs: list[Job], folder: Path) -> dict[str, str]:
+    """Each job's script, and submit.sh, which chains them."""
+    environment = Environment(undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+    environment.filters["quote"] = _quote
+    job_template, submit_template = (
+        environment.from_string(shipped("templates", f"{name}.sh.jinja").read_text("utf-8"))
+        for name in ("job", "submit")
+    )
+    contexts = [_context(job) | {"folder": folder} for job in jobs]
+    chain = [context for job, context in zip(jobs, contexts, strict=True) for _ in range(job.shape.segments)]
+    names = [task.name for job in jobs for task in job.tasks]
+    scripts = {job.script: job_template.render(context) for job, context in zip(jobs, contexts, strict=True)}
+    return scripts | {"submit.sh": submit_template.render(contexts[0], chain=chain, names=names)}
+
+
+def _context(job: Job) -> dict[str, Any]:
+    name, site, shape, tasks = job.name, job.site, job.shape, job.tasks
     scheduler, threads = site.scheduler, site.threads_per_rank
     if len(tasks) > MAX_TASKS:
         raise InputError(f"There are {len(tasks):,} runs; an array holds {MAX_TASKS:,}. Split them.")
@@ -54,27 +81,17 @@ def render_scripts(
         "tasks": len(tasks) if len(tasks) > 1 else None,
     }
     directives = [site.account_directive or line if "{account}" in line else line for line in scheduler.directives]
-    context = vars(scheduler) | {
+    return vars(scheduler) | {
         "directives": [f"{scheduler.prefix} {line}" for line in _fill([*directives, *site.directives], values, site)],
         "setup": [*site.setup, *scheduler.setup],
         "launcher": "".join(_fill([site.launcher or scheduler.launcher], values, site)),
         "submit": " ".join(_fill(scheduler.submit, values, site)),
-        "first": scheduler.first if shape.segments > 1 else "",
         "python": site.python or sys.executable,
-        "budget_s": shape.budget_s if is_timed else None,
-    }
-    context |= {
-        "folder": folder,
+        "budget_s": shape.budget_s if job.is_timed else None,
+        "script": job.script,
         "tasks": tasks,
-        "segments": shape.segments,
         "threads": threads,
         "ranks": values["ranks"],
-    }
-    environment = Environment(undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
-    environment.filters["quote"] = _quote
-    return {
-        script: environment.from_string(shipped("templates", f"{script}.jinja").read_text("utf-8")).render(context)
-        for script in ("job.sh", "submit.sh")
     }
 
 

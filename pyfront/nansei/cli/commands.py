@@ -16,6 +16,13 @@ class Command:
     telltales: tuple[str, ...]
     #: Whether it shares its work between ranks. Under a launcher, the first rank runs any other alone.
     is_parallel: bool = True
+    #: Whether it takes --time-limit.
+    is_timed: bool = False
+
+    @property
+    def page(self) -> str:
+        """Of the manual."""
+        return "velocity" if self.module.endswith(("vtomo", "location.command")) else self.module.split(".")[0]
 
     def schema(self) -> Any:
         module, name = self.keys.rsplit(".", 1)
@@ -23,6 +30,13 @@ class Command:
 
 
 COMMANDS = {
+    "flow": Command(
+        "Run a chain of commands, skipping those whose inputs have not changed.",
+        "flow.command",
+        "flow.keys.FlowKeys",
+        ("stage",),
+        is_timed=True,
+    ),
     "compare": Command(
         "Compare synthetics with records, and rank models.",
         "fitting.compare",
@@ -35,6 +49,7 @@ COMMANDS = {
         "fitting.greens",
         "fitting.keys.GreensKeys",
         ("trial",),
+        is_timed=True,
     ),
     "cmt": Command(
         "Invert records for a centroid moment tensor.",
@@ -88,6 +103,7 @@ COMMANDS = {
         "simulate.command",
         "simulate.keys.SimulateKeys",
         ("source", "grid", "time"),
+        is_timed=True,
     ),
     "model": Command(
         "Build a layered 3-D model from a recipe.",

@@ -1,24 +1,25 @@
 """`nansei job`."""
 
+import logging
 import math
 import shutil
 import subprocess
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from pydantic import Field
-
-from nansei.batch.scripts import Task, plain_name, render_scripts
-from nansei.batch.sites import Scheduler, Site, shipped
+from nansei.batch.scripts import Job, Task, plain_name, render_scripts
+from nansei.batch.sites import Site
 from nansei.batch.sizing import Needs, choose_shape
 from nansei.cli.commands import COMMANDS, command_of
 from nansei.cli.console import duration, print_rows
 from nansei.cli.fitting.greens import load_survey
+from nansei.cli.flow.stages import load_flow
 from nansei.cli.output import OutputFolder, Warnings
-from nansei.cli.runfile import AnyCase, Count, Keys, Positive, RunFile, load_run_file
+from nansei.cli.runfile import load_run_file
 from nansei.cli.simulate.loading import load_plan
+from nansei.cli.site_profiles import read_site
 from nansei.core.ranks import Ranks
 from nansei.errors import ComputationError, InputError, suggest
 from nansei.io.atomic import write_text
@@ -26,25 +27,13 @@ from nansei.simulation.cost import gathering_bytes, rank_bytes, stepping_seconds
 from nansei.simulation.grid import Split
 from nansei.simulation.planning import Plan
 
-OneLine = Annotated[str, Field(pattern=r"^[^\n\r]*$")]
+log = logging.getLogger(__name__)
 
-
-class SiteKeys(Keys):
-    scheduler: Annotated[Literal["slurm", "pjm", "pbs", "nqsv", "sge"], AnyCase]
-    cores_per_node: Count
-    memory_gb: Positive
-    ranks_per_node: Count = 1
-    threads: Count | None = None
-    max_nodes: Count | None = None
-    max_hours: Positive = 24.0
-    rate: Positive = 10.0  # million cell updates a core-second: the cores of a full node share its memory's bandwidth
-    queue: str | None = None
-    account: str | None = None
-    account_directive: OneLine | None = None
-    directives: list[OneLine] = []
-    setup: list[str] = []
-    launcher: OneLine | None = None
-    python: str | None = None
+_SIZES = ("nodes", "hours", "segments")
+#: Each with how often a task runs it.
+Plans = list[tuple[Plan, int]]
+#: With the result and the summary that tell of them.
+Described = tuple[list[Job], dict[str, Any], dict[str, str]]
 
 
 @dataclass(frozen=True)
@@ -67,7 +56,7 @@ def job_command(request: JobRequest, out: Path) -> None:
     if not (request.files and request.site):
         raise InputError("Give a run file and a site, as in: nansei job run.toml --site slurm --nodes 4 --out job")
     warnings = Warnings()
-    profile, site = _read_site(request.site, request.changes)
+    profile, site = read_site(request.site, request.changes)
     commands = {request.command or command_of(file) for file in request.files}
     command = commands.pop()
     if commands or command not in COMMANDS:
@@ -79,39 +68,84 @@ def job_command(request: JobRequest, out: Path) -> None:
     ):
         if is_set and command != its_command:
             raise InputError(f"--each-{flag}: {request.files[0]} is for {command}, not {its_command}. Leave it out.")
-    if not COMMANDS[command].is_parallel:
-        if (request.nodes or 1) > 1:
-            raise InputError(f"--nodes {request.nodes}: {command} runs on one node. Use --nodes 1.")
-        site = replace(site, ranks_per_node=1)
-    tasks, plans = _tasks(request, command, profile.inputs)
-    shape = choose_shape(
-        site, partial(_needs, plans, site) if plans else None, request.nodes, request.hours, request.segments
-    )
+    profile.inputs.extend(request.files)
     name = request.name or f"nansei-{plain_name(request.files[0].stem)}"
-    scripts = render_scripts(site, shape, tasks, out.resolve(), name, is_timed=bool(plans))
+    if command == "flow":
+        jobs, result, summary = _flow_jobs(request, site, name, out)
+    else:
+        jobs, result, summary = _one_job(request, site, name, command)
+    scripts = render_scripts(jobs, out.resolve())
 
     folder = OutputFolder(out, "job", profile, warnings, figures=False)
     for script, text in scripts.items():
         write_text(folder.path(script), text)
         (out / script).chmod(0o755)
-    for task in tasks:
-        (out / "state" / task.name).unlink(missing_ok=True)
-    ranks = shape.nodes * site.ranks_per_node
-    result = {"command": command, "nodes": shape.nodes, "ranks": ranks, "threads": site.threads_per_rank}
-    result |= {"segments": shape.segments, "wall_s": shape.wall_s, "runs": [task.name for task in tasks]}
+    runs = [task.name for job in jobs for task in job.tasks]
+    for run in runs:
+        (out / "state" / run).unlink(missing_ok=True)
+    print_rows(summary | {"To submit": str(out / "submit.sh")})
+    folder.finish({"command": command, "runs": runs} | result, summary)
+
+
+def _one_job(request: JobRequest, site: Site, name: str, command: str) -> Described:
+    tasks, plans = _tasks(request, command)
+    job = _job(request, site, name, command, tasks, plans)
+    site, shape, result = job.site, job.shape, _sizes(job)
     summary = {
         "Runs": f"{len(tasks):,} of {command}",
         "Nodes": f"{shape.nodes:,}, each with {site.ranks_per_node} ranks of {site.threads_per_rank} threads",
         "Queue time": f"{shape.segments} × {duration(shape.wall_s)}",
     }
     if shape.needs:
-        result |= vars(shape.needs) | {"split": _split(plans[0][0], ranks).ranks}
+        result |= vars(shape.needs) | {"split": _split(plans[0][0], result["ranks"]).ranks}
         summary["Memory"] = f"{shape.needs.node_bytes / 1e9:,.1f} of {site.memory_gb:g} GB a node"
         summary["Expected time"] = (
             f"{duration(shape.needs.seconds)} at {site.rate:g} million cell updates a core-second"
         )
-    print_rows(summary | {"To submit": str(out / "submit.sh")})
-    folder.finish(result, summary)
+    return [job], result, summary
+
+
+def _flow_jobs(request: JobRequest, site: Site, name: str, out: Path) -> Described:
+    """The command line's nodes, hours and segments are for the simulations; a stage's own keys come first."""
+    if len(request.files) > 1:
+        raise InputError(f"{request.files[1]}: flows cannot form an array. Make a job of each.")
+    (run, stages), jobs, summary = load_flow(request.files[0], out / "results"), [], {}
+    arguments = ["flow", str(run.path.absolute()), *["--no-figures"] * (not request.figures), "--stage"]
+    for number, stage in enumerate(stages):
+        keys, is_timed, plans = stage.keys, COMMANDS[stage.keys.command].is_timed, []
+        sizes: Any = {key: getattr(keys, key) or (getattr(request, key) if is_timed else None) for key in _SIZES}
+        if is_timed and stage.has_its_inputs():
+            with stage.paths():
+                plans = _tasks(replace(request, files=[keys.file]), keys.command)[1]
+        label = f"{number + 1}-{plain_name(keys.name)}"
+        with run.blaming("stage", number):
+            task = Task(label, [*arguments, keys.name], "results")
+            job = _job(replace(request, **sizes), site, f"{name}-{label}", keys.command, [task], plans)
+        jobs.append(replace(job, script=f"job-{label}.sh"))
+        summary[label] = f"{job.shape.segments} × {duration(job.shape.wall_s)} on {job.shape.nodes:,} node"
+        summary[label] += "s" * (job.shape.nodes > 1)
+        if is_timed and not plans:
+            log.warning(
+                "The stage %s cannot be sized until the stages before it have run. Check its nodes and hours.",
+                keys.name,
+            )
+    return jobs, {"stages": [_sizes(job) for job in jobs]}, summary
+
+
+def _job(request: JobRequest, site: Site, name: str, command: str, tasks: list[Task], plans: Plans) -> Job:
+    if not COMMANDS[command].is_parallel:
+        if (request.nodes or 1) > 1:
+            raise InputError(f"--nodes {request.nodes}: {command} runs on one node. Use --nodes 1.")
+        site = replace(site, ranks_per_node=1)
+    needs = partial(_needs, plans, site) if plans else None
+    shape = choose_shape(site, needs, request.nodes, request.hours, request.segments)
+    return Job(name, site, shape, tasks, COMMANDS[command].is_timed)
+
+
+def _sizes(job: Job) -> dict[str, Any]:
+    shape, site = job.shape, job.site
+    sizes = {"nodes": shape.nodes, "ranks": shape.nodes * site.ranks_per_node, "threads": site.threads_per_rank}
+    return sizes | {"segments": shape.segments, "wall_s": shape.wall_s}
 
 
 def run_submit_script(out: Path, action: str) -> None:
@@ -121,28 +155,10 @@ def run_submit_script(out: Path, action: str) -> None:
         raise ComputationError(f"{out / 'submit.sh'} ended with status {status}. Run it on the cluster's login node.")
 
 
-def _read_site(name: str, changes: dict[str, Any]) -> tuple[RunFile[SiteKeys], Site]:
-    known = {Path(entry.name).stem: Path(str(entry)) for entry in shipped("sites").iterdir()}
-    known |= {path.stem: path for path in Path("~/.config/nansei/sites").expanduser().glob("*.toml")}
-    path = Path(name) if Path(name).is_file() else known.get(name, known.get(name.lower()))
-    if path is None:
-        raise InputError(f"--site {name}: is neither a file nor a known site. {suggest(name, sorted(known))}")
-    profile = load_run_file(path, SiteKeys)
-    keys = profile.keys.model_copy(update={key: value for key, value in changes.items() if value is not None})
-    if keys.ranks_per_node * (keys.threads or 1) > keys.cores_per_node:
-        raise InputError(
-            f"{path}: {keys.ranks_per_node} ranks of {keys.threads or 1} threads do not fit cores_per_node = "
-            f"{keys.cores_per_node}. Lower them, or correct the profile."
-        )
-    fields: dict[str, Any] = keys.model_dump() | {"scheduler": Scheduler.named(keys.scheduler)}
-    return replace(profile, keys=keys), Site(name, **fields)
-
-
-def _tasks(request: JobRequest, command: str, inputs: list[Path]) -> tuple[list[Task], list[tuple[Plan, int]]]:
-    """Every run file is checked now, not after hours in the queue. A plan comes with how often a task runs it."""
+def _tasks(request: JobRequest, command: str) -> tuple[list[Task], Plans]:
+    """Every run file is checked now, not after hours in the queue."""
     tasks, plans = [], []
     for number, file in enumerate(request.files, 1):
-        inputs.append(file)
         name = "results" if len(request.files) == 1 else f"results-{number}-{plain_name(file.stem)}"
         arguments = [command, str(file.absolute()), *["--no-figures"] * (not request.figures)]
         count, part = 0, "source"
@@ -165,7 +181,7 @@ def _split(plan: Plan, ranks: int) -> Split:
     return Split.choose(plan.split.cells, ranks, plan.simulation.split)
 
 
-def _needs(plans: list[tuple[Plan, int]], site: Site, nodes: int) -> Needs:
+def _needs(plans: Plans, site: Site, nodes: int) -> Needs:
     divided = [(replace(plan, split=_split(plan, nodes * site.ranks_per_node)), runs) for plan, runs in plans]
     return Needs(
         max(max(site.ranks_per_node * rank_bytes(plan), gathering_bytes(plan)) for plan, _ in divided),

@@ -30,7 +30,7 @@ Figures = Annotated[bool, typer.Option(help="Draw the report's figures.")]
 def _options(
     context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False
 ) -> None:
-    """Earth models and ground-motion simulation for subduction zones."""
+    """From earthquake records to earth models and ground motion."""
     if version:
         print(nansei.__version__)
     command = COMMANDS.get(str(context.invoked_subcommand))
@@ -76,13 +76,24 @@ def greens(
     run_command("greens", file, out, figures, _ranks(), time_limit_s=time_limit, station=station)
 
 
+@app.command(help=COMMANDS["flow"].about)
+def flow(
+    file: RunFilePath,
+    out: Out = Path("out"),
+    figures: Figures = True,
+    time_limit: TimeLimit = None,
+    stage: Annotated[str | None, typer.Option(metavar="NAME", help="Run only this stage.")] = None,
+) -> None:
+    run_command("flow", file, out, figures, _ranks(), time_limit_s=time_limit, only=stage)
+
+
 def _add_command(name: str) -> None:
     @app.command(name, help=COMMANDS[name].about)
     def command(file: RunFilePath, out: Out = Path("out"), figures: Figures = True) -> None:
         run_command(name, file, out, figures, _ranks(COMMANDS[name].is_parallel))
 
 
-for _name in sorted(COMMANDS.keys() - {"simulate", "greens"}):
+for _name in sorted(name for name, command in COMMANDS.items() if not command.is_timed):
     _add_command(_name)
 app.command()(batch.job)
 app.add_typer(converting.app, name="convert")
@@ -104,11 +115,19 @@ def example(
 
 
 @app.command()
+def keys(command: Annotated[str | None, typer.Argument(help="Leave it out for all commands.")] = None) -> None:
+    """List the keys of a command's run file, with their defaults."""
+    from nansei.cli.reference import key_reference
+
+    print(key_reference(command), end="")
+
+
+@app.command()
 def demo(out: Out = Path("demo")) -> None:
-    """Build a small generated subduction zone and simulate an earthquake in it."""
+    """Take generated records to a model of Q, and to ground motion in it."""
     from nansei.cli.examples import demo_command
 
-    demo_command(out)
+    demo_command(out, _ranks(is_parallel=False))
 
 
 @app.command()

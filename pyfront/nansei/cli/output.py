@@ -6,7 +6,6 @@ import logging
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -25,10 +24,14 @@ from nansei.io.tables import Rejection, write_rejections
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Shown:
-    file: str
-    caption: str
+def checksum(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def digest(setting: Any, content: Callable[[Path], str]) -> str:
+    text = json.dumps(setting, default=lambda value: content(value) if isinstance(value, Path) else str(value))
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 class Warnings(logging.Handler):
@@ -55,7 +58,7 @@ class OutputFolder:
         self._started = datetime.now(UTC)
         self._checksums: dict[Path, str] = {}
         self._outputs: list[str] = []
-        self._figures: list[Shown] = []
+        self._figures: dict[str, str] = {}
         self._rejected: list[Rejection] = []
         if not writes:
             return
@@ -73,21 +76,13 @@ class OutputFolder:
         """SHA-256 of each input, as it was when first seen."""
         for path in self._run.inputs:
             if path.resolve() not in self._checksums:
-                with path.open("rb") as stream:
-                    self._checksums[path.resolve()] = hashlib.file_digest(stream, "sha256").hexdigest()
-        return {str(path): checksum for path, checksum in self._checksums.items()}
+                self._checksums[path.resolve()] = checksum(path)
+        return {str(path): value for path, value in self._checksums.items()}
 
     def digests(self, settings: dict[str, Any]) -> dict[str, str]:
         """Of each setting. Files count by their content, so that a run may be moved."""
-
-        def plain(value: Any) -> str:
-            return self._checksums[value.resolve()] if isinstance(value, Path) else str(value)
-
         wanted = settings if self.writes else {}
-        return {
-            name: hashlib.sha256(json.dumps(value, default=plain).encode()).hexdigest()
-            for name, value in wanted.items()
-        }
+        return {name: digest(value, lambda path: self._checksums[path.resolve()]) for name, value in wanted.items()}
 
     def protect_inputs(self, *names: str) -> None:
         for name in names:
@@ -133,11 +128,16 @@ class OutputFolder:
             log.warning("The figure %s could not be drawn: %s", name, error)
             return
         save(self.path(f"figures/{name}"), picture)
-        self._figures.append(Shown(f"figures/{name}", caption))
+        self._figures[f"figures/{name}"] = caption
 
     def finish(
-        self, result: dict[str, Any], summary: dict[str, str], tables: dict[str, pd.DataFrame] | None = None
+        self,
+        result: dict[str, Any],
+        summary: dict[str, str],
+        tables: dict[str, pd.DataFrame] | None = None,
+        stages: dict[str, dict[str, Any]] | None = None,
     ) -> None:
+        """`stages` are the run.json of subfolders, which the report then shows too."""
         self._rejected = list(dict.fromkeys(self._rejected))
         if self._rejected:
             log.warning(
@@ -151,12 +151,14 @@ class OutputFolder:
             "started": self._started.isoformat(timespec="seconds"),
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
             "settings": self._run.keys.model_dump(mode="json"),
-            "inputs": {path: {"sha256": checksum} for path, checksum in self.checksums().items()},
+            "inputs": {path: {"sha256": value} for path, value in self.checksums().items()},
             "outputs": self._outputs,
             "warnings": self._warnings.messages,
+            "summary": summary,
+            "figures": self._figures,
             "result": _plain(result),
         }
-        report = _render_report(record, summary, tables or {}, self._figures)
+        report = _render_report(record, tables or {}, stages or {})
         write_text(self.path("report.html"), report)
         write_text(self.folder / "run.json", json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
         print(f"Report: {(self.folder / 'report.html').resolve()}", flush=True)
@@ -172,9 +174,7 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def _render_report(
-    record: dict[str, Any], summary: dict[str, str], tables: dict[str, pd.DataFrame], figures: list[Shown]
-) -> str:
+def _render_report(record: dict[str, Any], tables: dict[str, pd.DataFrame], stages: dict[str, dict[str, Any]]) -> str:
     from jinja2 import Environment, StrictUndefined
 
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
@@ -182,5 +182,5 @@ def _render_report(
     settings = json.dumps(record["settings"], indent=2, ensure_ascii=False)
     files = sorted({name.split("/")[0] for name in record["outputs"]} - {"figures"} | {"run.json"})
     return environment.from_string(template).render(
-        record=record, summary=summary, tables=tables, figures=figures, settings=settings, files=files
+        record=record, tables=tables, stages=stages, settings=settings, files=files
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from nansei.cli.runfile import RunFile
+from nansei.cli.runfile import RunFile, base_of
 from nansei.earth.materials import Layer
 from nansei.earth.model import EarthModel
 from nansei.errors import InputError
@@ -19,11 +19,16 @@ def open_archive(run: RunFile[Any], needs_unit: bool = True) -> Archive:
     keys = run.keys
     motion = keys.motion or (None if needs_unit else "velocity")
     archive = Archive(
-        run.path.parent, str(keys.waveforms), tuple(keys.responses or ()), motion, keys.scale, keys.clip_counts
+        base_of(keys.waveforms, run.path.parent),
+        str(keys.waveforms),
+        tuple(keys.responses or ()),
+        motion,
+        keys.scale,
+        keys.clip_counts,
     )
     if not archive.files():
         raise InputError(
-            f"{run.place('waveforms')}: waveforms = {keys.waveforms!r} matches no file. It is relative to the run file."
+            f"{run.place('waveforms')}: waveforms = {keys.waveforms!r} matches no file in {archive.folder}. Correct it."
         )
     if archive.responses:
         load_responses(archive.responses)

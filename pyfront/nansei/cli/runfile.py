@@ -4,8 +4,9 @@ import glob
 import re
 import tomllib
 import typing
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Generic, Literal, TypeVar
@@ -18,6 +19,7 @@ from nansei.io.times import parse_zone, to_utc
 
 MAX_RUN_FILE_BYTES = 20_000_000
 Key = tuple[str | int, ...]
+_stages = ContextVar[tuple[Path, Collection[str], bool]]("stages", default=(Path(), (), True))
 
 
 class Keys(BaseModel):
@@ -36,12 +38,34 @@ class Keys(BaseModel):
         return found[0]
 
 
+@contextmanager
+def after_stages(out: Path, names: Collection[str], are_made: bool) -> Iterator[None]:
+    """In a flow, a path that starts with one of these names is under `out`, where it may have yet to be made."""
+    token = _stages.set((out, names, are_made))
+    try:
+        yield
+    finally:
+        _stages.reset(token)
+
+
+def _is_from_a_stage(path: Path | str) -> bool:
+    return any(first in _stages.get()[1] for first in Path(path).parts[:1])
+
+
+def base_of(path: Path | str, folder: Path) -> Path:
+    """What a path, or a pattern, in a run file in `folder` is relative to."""
+    return _stages.get()[0] if _is_from_a_stage(path) else folder
+
+
 def _locate(path: Path, info: ValidationInfo) -> Path:
     assert info.context is not None
-    return info.context["folder"] / Path(str(path).replace("\\", "/")).expanduser()
+    path = Path(str(path).replace("\\", "/")).expanduser()
+    return base_of(path, info.context["folder"]) / path
 
 
 def _find_file(path: Path, info: ValidationInfo) -> Path:
+    if _is_from_a_stage(str(path).replace("\\", "/")) and not _stages.get()[2]:
+        return _locate(path, info)
     path = _locate(path, info)
     try:
         if not path.is_file():
@@ -62,7 +86,7 @@ def _expand(patterns: Any, info: ValidationInfo) -> Any:
         return patterns
     folder, found = info.context["folder"], []  # type: ignore[index]
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        found += sorted(glob.glob(str(pattern), root_dir=folder)) or [pattern]  # noqa: PTH207
+        found += sorted(glob.glob(str(pattern), root_dir=base_of(str(pattern), folder))) or [pattern]  # noqa: PTH207
     return found
 
 
@@ -251,7 +275,7 @@ def _suggest_key(schema: type[Keys], key: Key) -> str:
     table = schema
     for part in key[:-1]:
         if part in table.model_fields:
-            table = _table_within(table.model_fields[str(part)].annotation) or table
+            table = table_within(table.model_fields[str(part)].annotation) or table
     name = str(key[-1])
     if table is not schema and name in schema.model_fields:
         return "It belongs at the top of the file, before the first [table]."
@@ -259,12 +283,12 @@ def _suggest_key(schema: type[Keys], key: Key) -> str:
     homes = [
         home
         for home, field in schema.model_fields.items()
-        if (inner := _table_within(field.annotation)) and name in inner.model_fields
+        if (inner := table_within(field.annotation)) and name in inner.model_fields
     ]
     return f"It belongs under [{homes[0]}]." if homes and not hint.startswith("Did") else hint
 
 
-def _table_within(annotation: Any) -> type[Keys] | None:
+def table_within(annotation: Any) -> type[Keys] | None:
     if isinstance(annotation, type) and issubclass(annotation, Keys):
         return annotation
-    return next(filter(None, map(_table_within, typing.get_args(annotation))), None)
+    return next(filter(None, map(table_within, typing.get_args(annotation))), None)

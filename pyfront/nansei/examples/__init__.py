@@ -1,5 +1,6 @@
 """Run files to start from. Each example is a folder here, and some generate their data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -15,6 +16,8 @@ class Example:
     #: The module and function that write the files named in `generated` into a folder.
     generate: str = ""
     generated: tuple[str, ...] = ()
+    #: One that writes the rest of them, given the model that the example's model.toml builds.
+    generate_in_model: str = ""
 
 
 def _run(*commands: str) -> tuple[str, ...]:
@@ -23,11 +26,18 @@ def _run(*commands: str) -> tuple[str, ...]:
 
 _BUILD_AND_RUN = ("nansei model model.toml --out model", "nansei simulate simulate.toml --out simulation")
 EXAMPLES = {
+    "study": Example(
+        "The demo: generated records, taken to a low-Q wedge and to ground motion through it.",
+        ("nansei flow study.toml --out results",),
+        "study.write_zone",
+        ("relief.nc", "moho.nc", "slab.nc", "true-model.nc", "events.csv", "stations.csv", "truth.csv", "records"),
+        "study.write_study",
+    ),
     "layered": Example(
         "An earthquake in flat layers under the sea.", ("nansei simulate simulate.toml --out simulation",)
     ),
     "subduction": Example(
-        "The demo: a generated subduction zone, and an earthquake in it.",
+        "A generated subduction zone, and an earthquake in it.",
         _BUILD_AND_RUN,
         "generated.write_subduction_zone",
         ("relief.nc", "moho.nc", "slab.nc"),
@@ -46,6 +56,22 @@ EXAMPLES = {
         ),
         "picks.write_picks",
         ("events.csv", "stations.csv", "picks.csv"),
+    ),
+    "faults": Example(
+        "A generated catalogue with polarities, for the seismogenic layer, mechanisms and stress.",
+        _run("seismogenic", "mechanism", "stress"),
+        "faults.write_seismicity",
+        ("events.csv", "larger-events.csv", "stations.csv", "polarities.csv"),
+    ),
+    "sites": Example(
+        "A generated borehole ratio and spectra, for a soil column and the separation of source, path and site.",
+        _run("site", "separate"),
+        "sites.write_spectra",
+        ("ratio.csv", "events.csv", "stations.csv", "spectra.csv"),
+    ),
+    "tensor": Example(
+        "Green's functions in flat layers, records made from them, and their moment tensor.",
+        _run("greens", "synthesize", "cmt", "simulate", "compare"),
     ),
     "great-earthquake": Example(
         "Generated strong motion from two offshore patches, for back-projection.",
@@ -84,5 +110,9 @@ def write_example(name: str, folder: Path, data: Path | None) -> None:
             text = text.replace('"data/', '"' + data.resolve().as_posix().replace('"', '\\"') + "/")
         write_text(folder / file.name, text)
     if example.generate:
-        module, function = example.generate.split(".")
-        getattr(import_module(f"{__name__}.{module}"), function)(folder)
+        generator(example.generate)(folder)
+
+
+def generator(name: str) -> Callable[..., None]:
+    module, function = name.split(".")
+    return getattr(import_module(f"{__name__}.{module}"), function)

@@ -15,7 +15,7 @@ def _bell(distance: Floats, width: float) -> Floats:
     return np.exp(-((distance / width) ** 2))
 
 
-def write_subduction_zone(folder: Path) -> None:
+def write_subduction_zone(folder: Path, slab_bend_per_km: float = 0.0028) -> None:
     """A trench, an island arc and a slab that dips to the west."""
     lon, lat = np.linspace(129, 131, 201), np.linspace(19.2, 20.8, 161)
     x, y = Frame(130, 20).to_local(lon, lat[:, None])
@@ -23,7 +23,7 @@ def write_subduction_zone(folder: Path) -> None:
     forearc = (1 + np.tanh((landward - 32) / 20)) / 2
     islands = _bell(landward - 82, 13) * (1.9 + 0.9 * np.cos(y / 6.5))
     ground_km = 4.6 - 3.6 * forearc + 1.6 * _bell(landward, 11) - islands - 1.6 * _bell(np.hypot(x - 66, y + 22), 5)
-    slab_km = np.where(landward > 4, 6 + 0.14 * landward + 0.0028 * landward**2, np.nan)
+    slab_km = np.where(landward > 4, 6 + 0.14 * landward + slab_bend_per_km * landward**2, np.nan)
     moho_km = 13 + 12 * forearc + 3 * _bell(landward - 82, 25)
     for name, values, units in (("relief", -1000 * ground_km, "m"), ("moho", moho_km, "km"), ("slab", slab_km, "km")):
         write_gmt_grid(

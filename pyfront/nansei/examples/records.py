@@ -1,7 +1,9 @@
 """Made-up earthquake records with known corners and t*, in a uniform half-space with a low-Q body."""
 
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,21 +37,45 @@ class Recipe:
     seed: int = 1
 
 
+class Route(NamedTuple):
+    """From an event to a station; times are of P and S."""
+
+    length_km: float
+    time_s: Floats
+    tstar_s: Floats
+
+
 def write_records(folder: Path, recipe: Recipe = Recipe()) -> None:
+    random = np.random.default_rng(recipe.seed)
+    events = event_table(recipe, random, *FRAME.to_geographic(*random.uniform(-42, 42, (2, recipe.events))))
+    stations = spiral_of_stations(recipe.stations, 46)
+    routes = [_straight_route(*ends) for ends in product(events.itertuples(), stations.itertuples())]
+    write_records_along(folder, recipe, random, events, stations, routes)
+
+
+def write_records_along(
+    folder: Path,
+    recipe: Recipe,
+    random: np.random.Generator,
+    events: pd.DataFrame,
+    stations: pd.DataFrame,
+    routes: list[Route],
+) -> None:
     """events.csv, stations.csv, records/EVENT.mseed in m/s, and truth.csv with what was planted."""
     from obspy import Stream, Trace, UTCDateTime
 
-    random = np.random.default_rng(recipe.seed)
-    events, stations = _catalogue(recipe, random)
     write_table(folder / "events.csv", events.drop(columns="fc_hz"))
     write_table(folder / "stations.csv", stations)
     peaks_hz, truth = np.exp(random.uniform(np.log(2), np.log(10), len(stations))), []
+    in_turn = iter(routes)
     for event in events.itertuples():
         stream = Stream()
         for station, peak_hz in zip(stations.itertuples(), peaks_hz, strict=True):
-            samples, tstar_s = _record(recipe, event, station, peak_hz, random)
+            route = next(in_turn)
+            samples = _record(recipe, event, station, route, peak_hz, random)
             truth += [
-                (event.event, station.station, phase, value, event.fc_hz, peak_hz) for phase, value in tstar_s.items()
+                (event.event, station.station, phase, value, event.fc_hz, peak_hz)
+                for phase, value in zip("PS", route.tstar_s, strict=True)
             ]
             header = {
                 "station": station.station,
@@ -74,9 +100,8 @@ def site_response(frequency_hz: Floats, peak_hz: float, height: float) -> Floats
     return np.exp(height * np.exp(-((np.log(np.maximum(frequency_hz, 1e-3) / peak_hz) / 0.3) ** 2)))
 
 
-def _catalogue(recipe: Recipe, random: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
+def event_table(recipe: Recipe, random: np.random.Generator, lon: Floats, lat: Floats) -> pd.DataFrame:
     count, (smallest, largest) = recipe.events, recipe.magnitudes
-    lon, lat = FRAME.to_geographic(*random.uniform(-42, 42, (2, count)))
     magnitude = (smallest + (largest - smallest) * random.permutation(np.linspace(0, 1, count) ** 1.5)).round(2)
     moment_nm, stress_pa = moment_of_magnitude(magnitude), 2e6 * np.exp(random.normal(0, 0.6, count))
     events = pd.DataFrame(
@@ -85,27 +110,38 @@ def _catalogue(recipe: Recipe, random: np.random.Generator) -> tuple[pd.DataFram
     events = events.assign(
         lon=lon.round(4), lat=lat.round(4), depth_km=random.uniform(34, 60, count).round(2), magnitude=magnitude
     )
-    events = events.assign(
+    return events.assign(
         moment_nm=moment_nm, fc_hz=1000 * SPEEDS_KM_S["S"] * (stress_pa / (8.5 * moment_nm)) ** (1 / 3)
     )
-    turn, radius = 2.4 * np.arange(recipe.stations), 46 * np.sqrt((np.arange(recipe.stations) + 0.5) / recipe.stations)
-    lon, lat = FRAME.to_geographic(radius * np.cos(turn), radius * np.sin(turn))
-    return events, pd.DataFrame(
-        {"station": [f"S{n:02d}" for n in range(recipe.stations)], "lon": lon.round(4), "lat": lat.round(4)}
-    )
 
 
-def _record(
-    recipe: Recipe, event: pd.Series, station: pd.Series, peak_hz: float, random: np.random.Generator
-) -> tuple[Floats, dict[str, float]]:
-    """Rays are straight. P is on the vertical and S on the transverse; the coda is filtered noise on all three."""
+def station_table(x_km: Floats, y_km: Floats) -> pd.DataFrame:
+    lon, lat = FRAME.to_geographic(x_km, y_km)
+    return pd.DataFrame({"station": [f"S{n:02d}" for n in range(len(lon))], "lon": lon.round(4), "lat": lat.round(4)})
+
+
+def spiral_of_stations(count: int, radius_km: float) -> pd.DataFrame:
+    turn, radius = 2.4 * np.arange(count), radius_km * np.sqrt((np.arange(count) + 0.5) / count)
+    return station_table(radius * np.cos(turn), radius * np.sin(turn))
+
+
+def _straight_route(event: pd.Series, station: pd.Series) -> Route:
     start, end = (
         (EARTH_RADIUS_KM - event.depth_km) * unit_vectors(event.lon, event.lat),
         EARTH_RADIUS_KM * unit_vectors(station.lon, station.lat),
     )
     ray = start + (end - start) * (np.arange(200)[:, None] + 0.5) / 200
     loss = planted_q_inverse(*FRAME.to_local(*lon_lat_of(ray)), EARTH_RADIUS_KM - np.linalg.norm(ray, axis=1)).mean()
-    length_km, count = float(np.linalg.norm(end - start)), 8192
+    length_km = float(np.linalg.norm(end - start))
+    time_s = length_km / np.array([*SPEEDS_KM_S.values()])
+    return Route(length_km, time_s, loss * time_s)
+
+
+def _record(
+    recipe: Recipe, event: pd.Series, station: pd.Series, route: Route, peak_hz: float, random: np.random.Generator
+) -> Floats:
+    """P is on the vertical and S on the transverse; the coda is filtered noise on all three."""
+    length_km, count = route.length_km, 8192
     frequency, time = rfftfreq(count, 1 / _RATE_HZ), np.arange(count) / _RATE_HZ - _BEFORE_S
     level = (
         event.moment_nm
@@ -114,18 +150,17 @@ def _record(
         * site_response(frequency, peak_hz, recipe.resonance)
     )
     roll_off = 1 / (1 + (frequency / 24) ** 40)
-    pulses, tstar_s = {}, {}
-    for (phase, speed), alpha, corner_hz in zip(
-        SPEEDS_KM_S.items(), recipe.alpha, (1.73 * event.fc_hz, event.fc_hz), strict=True
+    pulses = {}
+    for (phase, speed), arrival_s, tstar_s, alpha, corner_hz in zip(
+        SPEEDS_KM_S.items(), route.time_s, route.tstar_s, recipe.alpha, (1.73 * event.fc_hz, event.fc_hz), strict=True
     ):
-        tstar_s[phase] = loss * length_km / speed
         amplitude = (
             level
             / (1000 * speed) ** 3
             / (1 + (frequency / corner_hz) ** 2)
-            * np.exp(-np.pi * frequency ** (1 - alpha) * tstar_s[phase])
+            * np.exp(-np.pi * frequency ** (1 - alpha) * tstar_s)
         )
-        delay = np.exp(-2j * np.pi * frequency * (_BEFORE_S + length_km / speed))
+        delay = np.exp(-2j * np.pi * frequency * (_BEFORE_S + arrival_s))
         pulses[phase] = irfft(_causal(amplitude) * roll_off * 2j * np.pi * frequency * delay) * _RATE_HZ
     away = np.radians(azimuth_deg(station.lon, station.lat, event.lon, event.lat) + 180)
     samples = np.array([np.cos(away) * pulses["S"], -np.sin(away) * pulses["S"], pulses["P"]])
@@ -138,10 +173,10 @@ def _record(
         * np.exp(-0.08 * frequency)
         * roll_off
     )
-    envelope = np.clip((time - length_km / SPEEDS_KM_S["S"] - 3) / 3, 0, 1) * np.exp(-time / 40) / np.maximum(time, 1)
+    envelope = np.clip((time - route.time_s[1] - 3) / 3, 0, 1) * np.exp(-time / 40) / np.maximum(time, 1)
     samples += 4 * envelope * irfft(rfft(random.normal(size=(3, count))) * source)
     samples += random.normal(0, recipe.noise_m_s, samples.shape)
-    return samples[:, time < 105], tstar_s
+    return samples[:, time < 105]
 
 
 def _causal(amplitude: Floats) -> Floats:

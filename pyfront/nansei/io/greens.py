@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from nansei.errors import InputError
+from nansei.errors import InputError, OtherInputsError
 from nansei.io.atomic import file_name
 from nansei.io.netcdf import open_own_netcdf
 from nansei.types import Floats, Ints
@@ -16,6 +16,10 @@ VARIABLE, SUFFIX = "greens_velocity", ".greens.nc"
 
 def greens_file(station: str, component: str) -> str:
     return f"greens/{file_name(station)}.{component}{SUFFIX}"
+
+
+def store_files(folder: Path) -> list[Path]:
+    return sorted(folder.rglob(f"[!.]*{SUFFIX}"))
 
 
 def read_header(path: Path) -> xr.Dataset:
@@ -30,7 +34,7 @@ def check_alike(path: Path, header: xr.Dataset, model_digest: str, grid_digest: 
             if header.attrs["model_sha256"] != model_digest
             else "grid, time, attenuation or set of trial sources"
         )
-        raise InputError(f"{path}: was made for another {what} than {other}. Keep each store in its own folder.")
+        raise OtherInputsError(f"{path}: was made for another {what} than {other}. Keep each store in its own folder.")
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class Store:
 
     @classmethod
     def open(cls, folder: Path) -> "Store":
-        paths = sorted(folder.rglob(f"[!.]*{SUFFIX}"))
+        paths = store_files(folder)
         if not paths:
             raise InputError(
                 f"{folder}: holds no Green's functions. Give the folder that `nansei greens`, or its job, wrote."

@@ -18,7 +18,7 @@ from nansei.plot.style import STATION_MARKER, draw_coast, label_map, new_figure,
 from nansei.tomography.products import values_at
 from nansei.types import Floats
 
-_UNRESOLVED = "0.86"
+UNRESOLVED = "0.86"
 _MOST_SLICES, _MOST_POINTS, _FINE_NODES = 16, 30_000, 220
 
 
@@ -56,7 +56,7 @@ def plot_slices(
     tops, level = model.tops_km(fine_lon, fine_lat), np.abs(events.depth_km.to_numpy()[:, None] - depths).argmin(1)
     colours = _colours(grid, name)
     for number, k in enumerate(shown):
-        axes, layer = figure.add_subplot(rows, columns, number + 1, facecolor=_UNRESOLVED), grid.isel(depth=k)
+        axes, layer = figure.add_subplot(rows, columns, number + 1, facecolor=UNRESOLVED), grid.isel(depth=k)
         image = axes.pcolormesh(
             lon,
             lat,
@@ -82,7 +82,7 @@ def plot_slices(
 def plot_grid_section(grid: xr.Dataset, section: xr.Dataset, events: pd.DataFrame, name: str) -> Figure:
     lon, lat, distance, depth = (section[name].to_numpy() for name in ("lon", "lat", "distance", "depth"))
     figure = new_figure(10.5, 4.4)
-    axes = figure.subplots(subplot_kw={"facecolor": _UNRESOLVED})
+    axes = figure.subplots(subplot_kw={"facecolor": UNRESOLVED})
     values = np.where(section["vs_km_s"] > 0, resolved_at(grid, name, lon, lat, depth[:, None]), np.nan)
     image = axes.pcolormesh(distance, depth, values, rasterized=True, **_colours(grid, name))
     figure.colorbar(image, label=_label(grid, name), pad=0.015, aspect=25)
@@ -106,7 +106,7 @@ def plot_above_slab(grid: xr.Dataset, model: EarthModel, slab: int, above_km: fl
     lon, lat = _fine_places(grid)
     tops = model.tops_km(lon, lat)
     figure = new_figure(6.6, 5.6)
-    axes = figure.subplots(subplot_kw={"facecolor": _UNRESOLVED})
+    axes = figure.subplots(subplot_kw={"facecolor": UNRESOLVED})
     depth = np.where(
         np.isfinite(tops[slab]) & (tops[slab] - above_km > tops[model.water_layers]), tops[slab] - above_km, np.nan
     )

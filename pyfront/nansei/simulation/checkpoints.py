@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from nansei.core.launcher import seconds_running
-from nansei.errors import InputError, StoppedAtCheckpoint
+from nansei.errors import InputError, OtherInputsError, StoppedAtCheckpoint
 from nansei.io.checkpoint import CheckpointStore
 from nansei.simulation.planning import Plan
 from nansei.simulation.views import snapshot_steps
@@ -84,7 +84,8 @@ class Checkpoints:
         elif manifest["step"] > plan.steps:
             fault = f"is at step {manifest['step']:,}, past this run's last, {plan.steps:,}. Lengthen duration_s"
         if fault:
-            raise InputError(f"{path}: the checkpoint {fault}, choose another --out, or add --restart to discard it.")
+            error = OtherInputsError if changed else InputError
+            raise error(f"{path}: the checkpoint {fault}, choose another --out, or add --restart to discard it.")
         if plan.simulation.snapshots:
             snapshots = replace(plan.simulation.snapshots, every_s=manifest["frame_steps"] * plan.dt_s)
             self.plan = replace(plan, simulation=replace(plan.simulation, snapshots=snapshots))

@@ -152,8 +152,8 @@ def _report(folder: OutputFolder, scores: pd.DataFrame) -> None:
     ranking = ranking.round(3).reset_index()
     write_table(folder.path("ranking.csv"), ranking)
     line = (
-        "rank {rank}; variance reduction {variance_reduction_percent:.1f} %, "
-        "{shifted_variance_reduction_percent:.1f} % shifted; peak ratio {median_peak_ratio:.2f}"
+        "rank {rank}; variance reduction {variance_reduction_percent:.2f} %, "
+        "{shifted_variance_reduction_percent:.2f} % shifted; peak ratio {median_peak_ratio:.2f}"
     )
     rows = ranking.to_dict("records")
     summary = {"{model}, {band_s} s".format(**row): line.format(**row) for row in rows}

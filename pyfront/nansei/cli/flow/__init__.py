@@ -1,0 +1,1 @@
+"""`nansei flow`: a chain of commands."""
