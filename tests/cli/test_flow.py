@@ -89,7 +89,8 @@ def test_a_fault_in_any_stage_is_found_before_the_first_runs(study, tmp_path, fi
 def test_the_report_is_offline_and_shows_names_as_text(study, tmp_path):
     name = '<b>&"'
     (tmp_path / "stations.csv").write_text('station,x_km,y_km\n"<b>&""",2,2\n')
-    (tmp_path / "compare.toml").write_text(f"title = '{name}'\n{COMPARE}")
+    change(tmp_path / "run.toml", 'output = {formats = ["mseed"], ', f"title = '{name}'\noutput = {{")
+    change(study, '[[stage]]\nname = "compare"', "")
     succeed("flow", study, tmp_path / "out", "--figures")
     for folder in ("", "waves"):
         html = (tmp_path / "out" / folder / "report.html").read_text()

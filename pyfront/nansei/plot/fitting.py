@@ -61,19 +61,23 @@ def plot_overlays(overlays: list[Overlay], time_s: Floats, models: list[str], qu
 
 def plot_peak_ratios(scores: pd.DataFrame, places: pd.DataFrame) -> Figure:
     bands = dict(iter(scores.groupby("band_s", sort=False)))
-    figure, norm = new_figure(4.2 * len(bands) + 1, 7.2), LogNorm(0.2, 5)
+    most = float(np.clip(max(scores.peak_ratio.max(), 1 / max(scores.peak_ratio.min(), 0.1)), 1.05, 10))
+    figure, norm = new_figure(4.2 * len(bands) + 1, 7.2), LogNorm(1 / most, most)
+    ticks = [float(f"{tick:.{3 if most < 2 else 2}g}") for tick in most ** np.linspace(-0.9, 0.9, 5)]
     for (counts, plan), (band, rows) in zip(
         figure.subplots(2, len(bands), squeeze=False).T, bands.items(), strict=True
     ):
         for n, (model, own) in enumerate(rows.groupby("model", sort=False), 1):
             counts.hist(
                 own.peak_ratio.clip(0.1, 10),
-                np.geomspace(0.0999, 10.01, 26),
+                np.geomspace(0.999 / most, 1.001 * most, 26),
                 histtype="step",
                 color=_COLOURS[n % len(_COLOURS)],
                 label=f" {plain(model)}",
             )
         counts.set(xscale="log", xlabel="Synthetic over recorded peak", ylabel="Traces", title=f"{band} s")
+        counts.set_xticks(ticks, map("{:g}".format, ticks))
+        counts.minorticks_off()
         counts.legend(fontsize=8)
         first = rows[rows.model == rows.model.iloc[0]]
         ratio = np.exp(np.log(first.peak_ratio.clip(lower=1e-9)).groupby(first.station).mean())
@@ -83,7 +87,9 @@ def plot_peak_ratios(scores: pd.DataFrame, places: pd.DataFrame) -> Figure:
             frame_map(plan, x, y, "", margin=0.12)
         else:
             plan.set(xlabel="x (km)", ylabel="y (km)", aspect=1)
-    figure.colorbar(dots, ax=figure.axes[len(bands) :], label="Synthetic over recorded peak")
+    figure.colorbar(
+        dots, ax=figure.axes[len(bands) :], label="Synthetic over recorded peak", ticks=ticks, format="%g"
+    ).minorticks_off()
     return figure
 
 

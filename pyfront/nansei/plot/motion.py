@@ -71,7 +71,7 @@ def animate(
     images = []
     for axes, name, speed in zip(panels, names, speeds, strict=True):
         down, across = (snapshots[axis].to_numpy() for axis in snapshots[name].dims[2:])
-        highest = max(float(np.median(np.nanmax(speed, (1, 2)))), float(np.nanmax(speed)) / 100, 1e-30)
+        highest = max(float(np.percentile(np.nanmax(speed, (1, 2)), 85)), float(np.nanmax(speed)) / 100, 1e-30)
         images.append(axes.pcolormesh(across, down, speed[0], cmap=cm.lajolla_r, norm=PowerNorm(0.7, 0, highest)))
         figure.colorbar(images[-1], label="Speed (m/s)", extend="max", format="%.1e")
         if name == "ground_velocity":

@@ -93,6 +93,8 @@ class DirectWindows:
     lead_s: float
     phases: tuple[str, ...] = ("P", "S")
     taper: float = 0.1
+    #: Power below this share of the peak is mostly what so short a window and its smoothing leak from the peak.
+    least_power: float = 1e-6
 
     def span_s(self, latest_s: float, moment_nm: float) -> tuple[float, float]:
         return -3 * self.bands.window_s - 10, 1.5 * latest_s + self.bands.window_s + 10
@@ -109,7 +111,9 @@ class DirectWindows:
         signal = self.bands.power(parts, np.array([start_s]), length_s, self.taper)
         if np.isnan(signal).any():
             raise WaveformError("the record has a gap", f"in the {phase} window")
-        return _against_noise(self.bands, record, parts, signal, length_s, self.taper, self.lead_s)
+        clear_hz = self.bands.fine_hz[signal[0] >= self.least_power * signal.max()][-1]
+        highest_hz = clear_hz if clear_hz < self.bands.fine_hz[-1] else np.inf
+        return _against_noise(self.bands, record, parts, signal, length_s, self.taper, self.lead_s, highest_hz)
 
 
 @dataclass(frozen=True)
@@ -150,7 +154,14 @@ class StrongWindows:
 
 
 def _against_noise(
-    bands: Bands, record: Record, parts: list[Weighted], signal: Floats, length_s: float, taper: float, margin_s: float
+    bands: Bands,
+    record: Record,
+    parts: list[Weighted],
+    signal: Floats,
+    length_s: float,
+    taper: float,
+    margin_s: float,
+    highest_hz: float = np.inf,
 ) -> Measured:
     """Noise is the mean of up to three windows before P; one shorter window does if it must."""
     channels = [channel for part in parts for channel, _ in part]
@@ -164,7 +175,9 @@ def _against_noise(
     if not len(noises):
         raise WaveformError("the record has a gap", "before P")
     usable_hz = bands.usable_hz(channels)
-    amplitude, variance = bands.log_amplitudes(signal, noises.mean(0) * length_s / noise_s, usable_hz)
+    amplitude, variance = bands.log_amplitudes(
+        signal, noises.mean(0) * length_s / noise_s, (usable_hz[0], min(usable_hz[1], highest_hz))
+    )
     if (good := int(np.isfinite(amplitude[0]).sum())) < FEWEST_BANDS:
         if ((bands.edges_hz[:-2] >= usable_hz[0]) & (bands.edges_hz[2:] <= usable_hz[1])).sum() < FEWEST_BANDS:
             raise WaveformError(

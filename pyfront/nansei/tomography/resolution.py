@@ -5,8 +5,6 @@ from scipy import ndimage
 
 from nansei.types import Floats
 
-RESOLVED = 0.7
-
 
 def checkerboard(shape: tuple[int, int, int], nodes: tuple[int, int, int], low: float, high: float) -> Floats:
     """Blocks of `nodes` along x, y and depth, on a (depth, y, x) grid."""
