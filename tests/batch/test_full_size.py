@@ -33,7 +33,7 @@ source = excitation.Excitation(plan, stencils.Stencils(local), solver)
 record = recording.Recording(local, stencils.Stencils(local), solver)
 solver.start()
 setup_s = time.perf_counter() - began
-seconds = solver.step(*source.amplitudes(0, 20), np.ones(20, bool), record.peaks)[1].sum()
+seconds = solver.step(*source.amplitudes(0, 20), np.full(20, np.inf), np.ones(20, bool), record.peaks)[1].sum()
 print(json.dumps({
     "cells": len(part.held[0]) * len(part.held[1]) * plan.z.cells,
     "first_index": (part.own[1].start * plan.x.cells + part.own[0].start) * plan.z.cells,

@@ -1,5 +1,6 @@
 """A user's table of faults, and a user's map of slip."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +37,7 @@ def read_slip(path: Path, lon: Bounds, lat: Bounds) -> pd.DataFrame:
         rows, columns = (slice(None, None, 1 + size // _MOST_SLIP_NODES) for size in grid.values.shape)
         x, y = np.meshgrid(grid.lon[columns], grid.lat[rows])
         points = pd.DataFrame({"lon": x.ravel(), "lat": y.ravel(), "slip_m": grid.values[rows, columns].ravel()})
-    elif "slip" in (text := read_text(path))[:5000].lower():
+    elif re.search("slip|depth", (text := read_text(path))[:5000], re.IGNORECASE):
         points = read_table(path, _SLIP, text).rows
     else:
         points = read_points(path, 3, text).rename(columns={"value": "slip_m"})
