@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ PAGES = {
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 }
 LONG = {"ryukyu": [pytest.mark.full, pytest.mark.realdata], "speed": [pytest.mark.full, pytest.mark.realdata]}
-LONG |= {"velocity": [pytest.mark.full]}
+LONG |= {page: [pytest.mark.full] for page in ("velocity", "tutorial", "simulate")}
 WITH_OWN_TEST = {"README", "flow"}
 
 
@@ -112,10 +113,19 @@ def after_fitting():
     assert min(row["variance_reduction_percent"] for row in result("tensor/compare")["ranking"]) > 98
 
 
-def test_the_demo_finds_the_wedge(tmp_path, monkeypatch):
+@pytest.mark.parametrize("size", ["smaller", pytest.param("as shipped", marks=pytest.mark.full)])
+def test_the_demo_finds_the_wedge(tmp_path, monkeypatch, size):
     """The commands of the flow page are the demo's. After them, the demo finds nothing left to do."""
     monkeypatch.chdir(tmp_path)
     assert [words[1] for words in PAGES["README"]] == ["demo", "test"]
+    if size == "smaller":
+        run_line(PAGES["flow"][0])
+        Path("study/.nansei-demo").touch()
+        changes = {"spacing_km = 0.8": "spacing_km = 1.6", "duration_s = 5.5": "duration_s = 11", "[3.3, ": "[6.6, "}
+        for file, (old, new) in product(Path("study").glob("*.toml"), changes.items()):
+            file.write_text(file.read_text().replace(old, new))
+        pd.read_csv("study/events.csv")[:60].to_csv("study/events.csv", index=False)
+        run_line([*PAGES["flow"][1], "--no-figures"])
     outcome = nansei("demo", "--out", "study")
     assert outcome.status == 0 and "warning" not in outcome.err, outcome.err
     assert outcome.out.endswith(f"Report: {tmp_path.resolve()}/study/results/report.html\n")
@@ -123,10 +133,10 @@ def test_the_demo_finds_the_wedge(tmp_path, monkeypatch):
     table = pd.read_csv("study/results/recovered.csv")
     print(table, result("study/results/compare"))
     assert {"mean Qp, mantle", "mean Qs, mantle"} <= set(table.quantity)
+    assert Path("study/results/figures/qs.png").exists()
     assert table.error_percent.abs().max() < 20
     fits = {row["model"]: row["variance_reduction_percent"] for row in result("study/results/compare")["ranking"]}
     assert 100 - fits["recovered"] < (100 - fits["starting"]) / 4
-    assert PAGES["flow"][0][:3] == ["nansei", "example", "study"]
     for words in PAGES["flow"][1:]:
         run_line(words)
     assert result("study/results")["ran"] == []

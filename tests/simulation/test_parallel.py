@@ -76,7 +76,7 @@ def serial(tmp_path_factory):
         (4, 1, [2, 2]),
         (4, 2, [2, 2]),
         (10, 1, [1, 10]),
-        (16, 1, [4, 4]),
+        pytest.param(16, 1, [4, 4], marks=pytest.mark.full),
     ],
 )
 def test_same_results(serial, tmp_path, ranks, threads, split):

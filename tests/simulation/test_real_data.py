@@ -37,6 +37,7 @@ start_s = -1
 USED = ["QRDG", "RUSS", "CVS", "OAKV", "FARB", "SAO", "CMB", "MNRC"]
 
 
+@pytest.mark.full
 def test_california_records_fit_the_published_tensor(shared, tmp_path):
     data = shared / "data/california-2019-regional-mt"
     gil7 = np.loadtxt(data / "gil7.d", skiprows=12)

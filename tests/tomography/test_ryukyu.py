@@ -78,6 +78,7 @@ def test_rays_are_reciprocal_and_no_detour_beats_them(shared, ryukyu):
     assert np.nanmax(gains) < 0.05
 
 
+@pytest.mark.full
 def test_the_checkerboard_comes_back_along_the_arc(shared, ryukyu):
     events, sites, rays = thesis_rays(shared, read_model(ryukyu / "model/model.nc"))
     events.to_csv(ryukyu / "events.csv", index=False)

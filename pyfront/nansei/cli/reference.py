@@ -52,7 +52,7 @@ def _describe(schema: dict[str, Any]) -> str:
     if choices := schema.get("anyOf"):
         return " or ".join(dict.fromkeys(_describe(one) for one in choices if one.get("type") != "null"))
     if "enum" in schema or "const" in schema:
-        return ", ".join(f'`"{word}"`' for word in schema.get("enum") or [schema["const"]])
+        return ", ".join(f'`"{word}"`' for word in sorted(schema.get("enum") or [schema["const"]]))
     if "prefixItems" in schema:
         return f"[{', '.join(map(_describe, schema['prefixItems']))}]"
     if "items" in schema:
