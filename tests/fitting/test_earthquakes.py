@@ -23,6 +23,7 @@ def apart_deg(found, *angles):
     return float(kagan_angle(axes_of_fault(found["strike"], found["dip"], found["rake"]), axes_of_fault(*angles)))
 
 
+@pytest.mark.full
 def test_california_from_raw_counts(shared, tmp_path):
     data = shared / "data/california-2019-regional-mt"
     with tarfile.open(data / "records.tar.gz") as archive:

@@ -80,6 +80,7 @@ def coast(steps, reach_km, **more):
     )
 
 
+@pytest.mark.full
 def test_100_000_steps_on_tall_cells_decay():
     simulation = coast(100_000, 1.2)
     plan = nansei.plan(simulation)

@@ -30,6 +30,7 @@ def test_the_raw_sichuan_catalogue_is_diagnosed(sichuan):
     assert "+200.00° in longitude" in message
 
 
+@pytest.mark.full
 def test_two_halves_of_the_sichuan_stations_agree(sichuan):
     corners = {}
     for name in ("odd", "even", "all"):
