@@ -84,7 +84,7 @@ def test_western_code_page(tmp_path):
         ('station,lon,lat\n"A,1,2\nB,3,4\n', "line 2: a quote is never closed"),
         ("lon,lat,station\n#REF!,1,A\n2,3,B\n", "line 2: lon = '#REF!' is not a number"),
         (b"PK\x03\x04", "spreadsheet"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged"),
+        pytest.param(gzip.compress(CLEAN.encode())[:-12], "damaged", id="cut gzip"),  # its bytes hold the time
     ],
 )
 def test_faults_are_named(tmp_path, content, message):

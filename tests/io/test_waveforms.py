@@ -71,7 +71,7 @@ def other_formats():
     for name in ("SAC", "MSEED"):
         stream.write(buffer := io.BytesIO(), name)
         files.append(buffer.getvalue())
-    return [*files, gzip.compress(files[0]), (OBSPY / "io/nied/tests/data/test.knet").read_bytes()]
+    return [*files, gzip.compress(files[0], mtime=0), (OBSPY / "io/nied/tests/data/test.knet").read_bytes()]
 
 
 @pytest.mark.parametrize(
