@@ -10,6 +10,7 @@ import psutil
 import pytest
 import xarray as xr
 
+from nansei.cli.simulate.keys import SimulateKeys, TimeKeys
 from support.commands import finish, launch, nansei, refusal, start, succeed
 from support.run_files import LAYERS, write_run
 
@@ -110,7 +111,24 @@ def test_changed_inputs_are_refused_until_restart(tmp_path):
     stop_early(run := write_run(tmp_path))
     assert "changed: source" in refusal(*arguments(write_run(tmp_path, ("rake = 70", "rake = 71"))))
     assert "changed: model" in refusal(*arguments(write_run(tmp_path, layers=LAYERS.replace("3.46", "3.4"))))
+    wider = ("[model]", "[absorber]\ncells = 12\n[model]")
+    assert "changed: absorber" in refusal(*arguments(write_run(tmp_path, wider)))
     assert succeed("simulate", run, tmp_path / "out", "--restart", "--no-figures")["result"]["resumed_from_step"] == 0
+
+
+def test_a_key_that_a_later_release_adds_leaves_checkpoints_valid(tmp_path, monkeypatch):
+    class LaterTimeKeys(TimeKeys):
+        added: int = 3
+
+    class LaterKeys(SimulateKeys):
+        time: LaterTimeKeys
+        added: str = "as before"
+
+    stop_early(run := write_run(tmp_path))
+    monkeypatch.setattr("nansei.cli.simulate.loading.SimulateKeys", LaterKeys)
+    record = succeed("simulate", run, tmp_path / "out")
+    assert record["settings"]["time"]["added"] == 3
+    assert record["result"]["resumed_from_step"] > 0
 
 
 def test_a_kept_run_can_be_moved_and_lengthened(whole, tmp_path):

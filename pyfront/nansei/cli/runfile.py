@@ -30,6 +30,10 @@ class Keys(BaseModel):
     def given(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name) is not None]
 
+    def chosen(self, **which: Any) -> dict[str, Any]:
+        """The keys that differ from their defaults. Stored digests are of these, so that new keys leave them valid."""
+        return self.model_dump(exclude_defaults=True, **which)
+
     def one_of(self, *names: str) -> str:
         found = self.given(*names)
         if len(found) != 1:

@@ -74,7 +74,7 @@ class Checkpoints:
 
     def _accept(self, path: Path, manifest: dict[str, Any]) -> None:
         plan, fault = self.plan, ""
-        if changed := [name for name, digest in manifest["inputs"].items() if self._identity.get(name) != digest]:
+        if changed := sorted({name for name, _ in manifest["inputs"].items() ^ self._identity.items()}):
             fault = f"was made with other inputs; what changed: {', '.join(changed)}. Put them back"
         elif tuple(manifest["split"]) != plan.split.ranks:
             x, y = manifest["split"]

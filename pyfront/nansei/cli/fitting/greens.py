@@ -173,8 +173,8 @@ def _still_to_run(
 ) -> tuple[dict[str, str], list[tuple[int, int]]]:
     """With the digests that tell this store from others. A station that has moved is run again."""
     keys, stations = survey.run.keys, survey.plan.simulation.stations
-    grid = keys.model_dump(include={"grid", "time", "attenuation", "absorber", "trial", "highest_hz"})
-    digests, waiting = folder.digests({"model_sha256": keys.model.model_dump(), "grid_sha256": grid}), []
+    grid = keys.chosen(include={"grid", "time", "attenuation", "absorber", "trial", "highest_hz"})
+    digests, waiting = folder.digests({"model_sha256": keys.model.chosen(), "grid_sha256": grid}), []
     for file in folder.folder.glob("greens/[!.]*.nc"):
         check_alike(file, read_header(file), digests["model_sha256"], digests["grid_sha256"], str(survey.run.path))
     for number, component in runs:

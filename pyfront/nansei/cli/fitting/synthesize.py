@@ -37,18 +37,12 @@ def open_store(run: RunFile[Any], folder: OutputFolder) -> Store:
     """From StoreKeys. Stations that lack a component are left out."""
     keys, store = run.keys, Store.open(run.keys.greens)
     if keys.model:
-        check_alike(
-            keys.greens, store.header, folder.digests({"": keys.model.model_dump()})[""], None, f"that of {run.path}"
-        )
+        model_digest = folder.digests({"model": keys.model.chosen()})["model"]
+        check_alike(keys.greens, store.header, model_digest, None, f"that of {run.path}")
     for station, files in list(store.files.items()):
         if len(files) < len(COMPONENTS):
-            folder.reject(
-                [
-                    Rejection(
-                        str(keys.greens), None, station, "the store lacks a component", "run `nansei greens` to its end"
-                    )
-                ]
-            )
+            remedy = "run `nansei greens` to its end"
+            folder.reject([Rejection(str(keys.greens), None, station, "the store lacks a component", remedy)])
             del store.files[station]
     if not store.files:
         raise folder.nothing_usable("no station of the store is complete")
@@ -60,6 +54,9 @@ def synthesize_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> No
     keys = run.keys
     folder = OutputFolder(out, "synthesize", run, warnings, figures)
     store = open_store(run, folder)
+    for file_format, station in product(set(keys.output.formats) - {"netcdf"}, store.files):
+        if fault := code_fault(station, file_format):
+            raise InputError(f"{run.place('output')}: station {station!r} {fault}. Drop that format.")
     origin_time = (
         to_utc(keys.origin_time, keys.time_zone).tz_localize(UTC).to_pydatetime() if keys.origin_time else None
     )
@@ -113,9 +110,6 @@ def synthesize_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> No
         },
         {"title": "Seismograms from Green's functions", "resolved_hz": header.highest_hz},
     )
-    for file_format, station in product(set(keys.output.formats) - {"netcdf"}, store.files):
-        if fault := code_fault(station, file_format):
-            raise InputError(f"{run.place('output')}: station {station!r} {fault}. Drop that format.")
     write_traces(folder, traces, keys.output.formats, origin_time, sources[0], frame_from_attributes(header.attrs))
     if figures:
         from nansei.plot.fitting import Overlay, plot_overlays

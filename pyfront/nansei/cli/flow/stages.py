@@ -56,7 +56,7 @@ class Stage:
             large = open_archive(run, needs_unit=False).files() if getattr(run.keys, "waveforms", None) else []
         large += store_files(run.keys.greens) if hasattr(run.keys, "greens") else []
         listing = [(file.name, (status := file.stat()).st_size, status.st_mtime_ns) for file in large]
-        return digest([self.keys.command, run.keys.model_dump(exclude={"title"}), listing], _content)
+        return digest([self.keys.command, run.keys.chosen(exclude={"title"}), listing], _content)
 
     def record(self) -> dict[str, Any]:
         return _read_json(self.folder / "run.json")

@@ -78,9 +78,9 @@ def simulate_command(
 
 def _identity(loaded: Loaded, folder: OutputFolder) -> dict[str, str]:
     """All that a checkpoint depends on."""
-    settings = _filled_in(loaded).model_dump(exclude={"title", "checkpoint", "parallel"})
-    del settings["time"]["duration_s"], settings["output"]["formats"]
-    return folder.digests(settings)
+    may_change = {"title": True, "checkpoint": True, "parallel": True, "time": {"duration_s"}, "output": {"formats"}}
+    settings = _filled_in(loaded).chosen(exclude=may_change)
+    return folder.digests({name: value for name, value in settings.items() if value != {}})
 
 
 def describe(plan: Plan, threads: int, rate_per_core: float) -> dict[str, str]:

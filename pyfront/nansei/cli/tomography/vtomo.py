@@ -82,9 +82,7 @@ def vtomo_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
     used = np.random.default_rng(2020).random(len(arrivals.event)) >= keys.withhold
     fitted = replace(arrivals, sigma_s=np.where(used, arrivals.sigma_s, np.inf))
     with ProgressDisplay(ranks.is_root) as progress:
-        identity = folder.digests(
-            keys.model_dump(exclude={"title", "iterations", "checkerboard", "section", "quakeml"})
-        )
+        identity = folder.digests(keys.chosen(exclude={"title", "iterations", "checkerboard", "section", "quakeml"}))
         count = keys.iterations
         course = ranks.allgather(Course.load(out / "iterations.npz", identity, count) if ranks.is_root else None)[0]
         if course is None:
