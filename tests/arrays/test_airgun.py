@@ -77,6 +77,16 @@ def test_picks_of_the_example_and_their_files(tmp_path):
     assert (tmp_path / "two/picks.csv").read_text() == (tmp_path / "out/picks.csv").read_text()
 
 
+def test_a_second_run_leaves_none_of_the_firsts_stacks(tmp_path):
+    write_survey(tmp_path, 9, noise=0.5)
+    nearest = stack(tmp_path)[1].station[0]
+    table = pd.read_csv(tmp_path / "stations.csv")
+    table[table.station != nearest].to_csv(tmp_path / "stations.csv", index=False)
+    stack(tmp_path)
+    stations = [trace.stats.station for trace in obspy.read(tmp_path / "out/events/L1-5/*")]
+    assert sorted(stations) == sorted(pd.read_csv(tmp_path / "stations.csv").station)
+
+
 def test_win32_minutes_with_one_missing(tmp_path):
     write_survey(tmp_path, 9, noise=0.5)
     stream = obspy.read(tmp_path / "records/S0[012].mseed").sort()

@@ -66,7 +66,7 @@ class Stacker:
         )
 
     def __call__(self, group: ShotGroup) -> tuple[list[dict[str, Any]], list[Rejection]]:
-        """Write the group's stacks, and return a row for each."""
+        """Write the group's stacks in place of an earlier run's, and return a row for each."""
         channels, rejected, _ = self.archive.read(group.files, *self.span_s(group.shots, group.stations), in_part=True)
         by_station, rows = group_by_station(channels, self.known), []
         for name in sorted(by_station.keys() - self.known):
@@ -83,6 +83,8 @@ class Stacker:
                 rows.append(self._stack(group, number, station, vertical, windows[whole]))
             except WaveformError as error:
                 rejected.append(Rejection(file, None, f"{group.name} {station.Index}", error.reason, error.detail))
+        for stale in set(group.folder.glob("[0-9]*_*.sac")) - {row.pop("file") for row in rows}:
+            stale.unlink()
         return rows, rejected
 
     def _vertical(self, channels: list[Channel] | None) -> Channel:
@@ -124,7 +126,7 @@ class Stacker:
             picks=picks,
             place=(station.lon, station.lat, np.nan),
         )
-        write_stack(group.folder, number, trace, centre.time_s, (centre.lon, centre.lat), station.distance_km)
+        file = write_stack(group.folder, number, trace, centre.time_s, (centre.lon, centre.lat), station.distance_km)
         return {
             "event": group.name,
             "station": station.Index,
@@ -135,4 +137,5 @@ class Stacker:
             "shots": len(windows),
             "distance_km": round(station.distance_km, 3),
             "channel": channel.code,
+            "file": file,
         }

@@ -64,7 +64,7 @@ def write_mseed(traces: xr.Dataset, origin_time: datetime, path_of: Callable[[st
 
 def write_stack(
     folder: Path, number: int, channel: Channel, origin_s: float, source: tuple[float, float], distance_km: float
-) -> None:
+) -> Path:
     """As SAC, under a name that sorts by `number`, with the P pick in `a`."""
     from obspy import UTCDateTime
     from obspy.io.sac import SACTrace
@@ -81,8 +81,10 @@ def write_stack(
     sac.o, sac.b = origin_s - reference_s, channel.start_s - reference_s
     sac.a = channel.picks["P"] - reference_s if channel.picks else None
     (sac.evlo, sac.evla), (sac.stlo, sac.stla) = source, (channel.place or (None, None))[:2]
-    with replacing(folder / f"{number:03d}_{file_name(channel.station)}.sac") as temporary:
+    path = folder / f"{number:03d}_{file_name(channel.station)}.sac"
+    with replacing(path) as temporary:
         sac.write(str(temporary))
+    return path
 
 
 def _each_trace(traces: xr.Dataset, quantity: str, origin_time: datetime) -> Iterator[tuple[xr.DataArray, Any]]:
