@@ -40,6 +40,7 @@ FORMS = {
     "title and gaps": (
         "Stations, 2018\n\n# lon, lat\n" + CLEAN.replace("\nNA", "\n,,,\n\n# moved\nNA") + "\n\n"
     ).encode(),
+    "pasted with fences": f"```csv\n{CLEAN}```\n".encode(),
     "commented header": ("# " + CLEAN).encode(),
     "trailing commas": CLEAN.replace("\n", ",,\n").encode(),
     "typeset": CLEAN.replace("-", "−").replace("127.7", "１２７.７").encode(),

@@ -13,8 +13,8 @@ from nansei.errors import InputError
 
 log = logging.getLogger(__name__)
 
-#: A spreadsheet's #N/A or #REF! is no comment.
-COMMENT = r"(?m)^[ \t]*#(?!N/A|[A-Z/0]+[!?]).*$"
+#: A spreadsheet's #N/A or #REF! is no comment. The fence around a pasted table is one.
+COMMENT = r"(?m)^[ \t]*(?:#(?!N/A|[A-Z/0]+[!?])|```).*$"
 SPACES = " "
 DELIMITERS = (",", "\t", ";", "|", SPACES)
 
@@ -27,7 +27,7 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 
 def split_cells(path: Path, body: str, header_line: int, delimiter: str, header: list[str]) -> pd.DataFrame:
     """All cells as text, one row for each line that holds data, indexed by line."""
-    body, comments = re.subn(COMMENT, "", body) if "#" in body else (body, 0)
+    body, comments = re.subn(COMMENT, "", body) if "#" in body or "```" in body else (body, 0)
     if comments:
         log.info("%s: %d comment lines skipped.", path, comments)
     if delimiter == SPACES:
