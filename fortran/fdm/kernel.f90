@@ -48,7 +48,7 @@ contains
     integer, intent(in) :: half, j, first_k, last_k
     type(row_t) :: row
     integer(i8) :: psi(3)
-    integer :: k, side, across, vertical
+    integer :: k, side, across, vertical, skipped
 
     across = merge(2, 1, is_forward(x, z, half))
     vertical = merge(2, 1, is_forward(z, z, half))
@@ -67,10 +67,8 @@ contains
       row%psi(z) = psi(z) + lanes*psi_count(z)*grid%blocks*((absorber(z)%slot(k) - 1) + absorber(z)%slots*(j - 1_i8))
       if (half == stress_half) then
         row%memory = wave%memory_start - 1 + memory_width*medium%slots_before(k, j)
-        if (row%columns(1) > lanes) then
-          row%memory = row%memory + memory_width*sum(max(medium%entry(slots_entry, :(row%columns(1) - 1)/lanes, k, &
-            j), 0))
-        end if
+        skipped = (row%columns(1) - 1)/lanes
+        if (skipped > 0) row%memory = row%memory + memory_width*sum(max(medium%entry(slots_entry, :skipped, k, j), 0))
       else
         call prefetch_entries(medium%entry(1, 1, k, j), int(entry_count*grid%blocks, i8)*grid%nz, &
                               1 + entry_count*grid%blocks/lanes)
@@ -196,14 +194,16 @@ contains
       call differentiate_along(f, n, start, grid%stride, row%thinness, d)
       if (edge > 0) then
         call prefetch(boundary%values(edge), lanes*boundary_count*1_i8, boundary_count)
-        if (half == velocity_half) call prefetch(buoyancy%values(1), entry(buoyancy_table)*3_i8*lanes, 3)
-        if (half == stress_half) call prefetch(stiffness%values(1), int(entry(stiffness_table), i8)*stiffness%width, &
-          stiffness%width/lanes)
+        if (half == velocity_half) then
+          call prefetch(buoyancy%values(1), entry(buoyancy_table)*3_i8*lanes, 3)
+        else
+          call prefetch(stiffness%values(1), int(entry(stiffness_table), i8)*stiffness%width, stiffness%width/lanes)
+        end if
+        call lower_order(f, n, start, grid%stride, boundary%values(edge + lanes*(order_terms(half) - 1):), d)
       end if
-      if (edge > 0) call lower_order(f, n, start, grid%stride, &
-        boundary%values(edge + lanes*(order_terms(half) - 1):), d)
-      if (row%columns(1) > lanes*(b - 1) + 1 .or. row%columns(2) < lanes*b) call keep_at_rest(row%columns &
-        - lanes*(b - 1), d)
+      if (row%columns(1) > lanes*(b - 1) + 1 .or. row%columns(2) < lanes*b) then
+        call keep_at_rest(row%columns - lanes*(b - 1), d)
+      end if
       if (absorber(z)%has_pml) call apply_pml(f, absorber, half, row, b, d)
       if (half == velocity_half) then
         call accelerate(f, n, grid%field_stride, buoyancy%values((entry(buoyancy_table) - 1_i8)*lanes*3 + 1:), d)

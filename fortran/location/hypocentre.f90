@@ -70,8 +70,9 @@ contains
       end do
       covariance = inverse(normal)
       step = matmul(covariance, pull)
-      if (move(3) + step(3) < -limits(2)) step = step - covariance(:, 3)*(move(3) + step(3) &
-        + limits(2))/covariance(3, 3)
+      if (move(3) + step(3) < -limits(2)) then
+        step = step - covariance(:, 3)*(move(3) + step(3) + limits(2))/covariance(3, 3)
+      end if
       if (dot_product(step(:3), before(:3)) < -0.5_dp*norm2(step(:3))*norm2(before(:3))) pace = pace*0.7_dp
       before = step
       step = step*min(pace, limits(1)/3/max(norm2(step(:3)), 1.0e-9_dp))

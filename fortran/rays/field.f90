@@ -145,8 +145,8 @@ contains
       inside = max(span(1), min(span(2), depth))
       n = min(size(rows, 2) - 1, 1 + int((inside - span(1))/step))
       beyond = inside - span(1) - (n - 1)*step
-      slowness = rows(slowness_row, n, layer) + beyond/step*(rows(slowness_row, n + 1, layer) &
-        - rows(slowness_row, n, layer))
+      slowness = rows(slowness_row, n, layer) &
+        + beyond/step*(rows(slowness_row, n + 1, layer) - rows(slowness_row, n, layer))
       integral = rows(integral_row, n, layer) + beyond*(rows(slowness_row, n, layer) + slowness)/2 &
         + (depth - inside)*slowness
       focus = rows(focus_row, n, layer)

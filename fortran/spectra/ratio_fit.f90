@@ -57,8 +57,9 @@ contains
                            findloc(ratios%count > 0, .true.) - 1, findloc(ratios%count > 0, .true., back=.true.) - 1]
         misfit(pair) = huge(1.0_dp)
         best(:, pair) = boxes(1, :, pair)
-        if (counts(1, pair) > 0) call search(ratios, fall, level(pair), level_step, boxes(:, :, pair), best(:, pair), &
-          misfit(pair))
+        if (counts(1, pair) > 0) then
+          call search(ratios, fall, level(pair), level_step, boxes(:, :, pair), best(:, pair), misfit(pair))
+        end if
       end do
     end block
     !$omp end parallel
