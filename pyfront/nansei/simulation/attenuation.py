@@ -16,7 +16,7 @@ Q_TOLERANCE = 0.06
 MAX_MECHANISMS = 8
 _USUAL_MECHANISMS = 3
 _LOSS_NODES = 65
-#: Cells are coarse-grained if no mechanism relaxes more than this share of a modulus: from Q of about 80 up.
+#: Cells are coarse-grained if no mechanism relaxes more than this share of a modulus: from Q of about 90 up.
 WEAK_LOSS = 0.02
 
 

@@ -70,9 +70,9 @@ def model_with_q(model: EarthModel, p_grid: xr.Dataset, s_grid: xr.Dataset, in_3
 
     Without `in_3d`, Qp and Qs both get the harmonic mean of the two phases.
     """
-    means = pd.DataFrame(
-        {n: mean_q(grid, model, {}).set_index("layer").q_harmonic for n, grid in ((QP, p_grid), (QS, s_grid))}
-    )
+    p_means = mean_q(p_grid, model, {}).set_index("layer")
+    s_means = p_means if s_grid is p_grid else mean_q(s_grid, model, {}).set_index("layer")
+    means = pd.DataFrame({QP: p_means.q_harmonic, QS: s_means.q_harmonic})
     both = 1 / (1 / means).mean(axis=1)
     layers = list(model.layers)
     for n, layer in enumerate(layers):

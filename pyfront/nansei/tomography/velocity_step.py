@@ -49,9 +49,9 @@ class Step:
         self.problem, self.state, ranks = problem, state, problem.ranks
         pieces, self.residual_s = problem.linearise(state, task, progress)
         self._columns = 2 * problem.cells + 4 * len(problem.held) + len(state.corrections_s)
-        rough = sparse.block_diag([roughness_rows(problem.centres.shape)] * 2, "csr")[
-            : 2 * problem.cells * (ranks.rank == ranks.size - 1)
-        ]
+        rough = sparse.csr_array((0, self._columns), dtype=np.float32)
+        if ranks.rank == ranks.size - 1:
+            rough = sparse.block_diag([roughness_rows(problem.centres.shape)] * 2, "csr")
         self._rough = sparse.csr_array((rough.data, rough.indices, rough.indptr), (rough.shape[0], self._columns))
         self.matrix = sparse.vstack([*pieces, self._rough], "csr")
         sigma_s = problem.arrivals.sigma_s[problem.own]
