@@ -69,7 +69,7 @@ def test_fixed_events_corrections_ranks_and_quakeml(tmp_path):
 def test_faulty_picks_are_listed_and_no_event_is_in_the_air(tmp_path, monkeypatch, piece):
     monkeypatch.setattr("nansei.io.tables.PIECE_CHARACTERS", piece)
     write_bulletin(tmp_path, 8, 3.1)
-    (tmp_path / "layers.csv").write_text("top_km,vp_km_s,vs_km_s,density_g_cm3\n0,1.5,0,1\n4,6,3.5,2.7\n")
+    (tmp_path / "profile.csv").write_text("depth_km,vp_km_s,vs_km_s\n0,1.5,0\n4,1.5,0\n4,6,3.5\n100,8.4,4.9\n")
     picks = pd.read_csv(tmp_path / "picks.csv")
     picks.loc[[0, 1, 202], "travel_time_s"] = -3, 900, 0.1
     picks = pd.concat([picks[(picks.event != 7) | (picks.station == 0)], picks[5:6], picks[6:7].assign(station=99)])
@@ -146,7 +146,8 @@ def test_parkfield_against_the_double_difference_locations(shared, tmp_path):
     )
     phases = str(data / "pkf05.pha.84_05.3D.gz")
     (tmp_path / "run.toml").write_text(
-        KEYS.replace("events.csv", phases).replace("picks.csv", phases) + "selection = {max_distance_km = 60}\n"
+        f"events = '{phases}'\npicks = '{phases}'\nstations = 'stations.csv'\nmodel = {{layers = 'layers.csv'}}\n"
+        "selection = {max_distance_km = 60}\n"
     )
     grid = (
         "origin = {lon = -120.5, lat = 35.96, rotation_deg = 43}\nx_km = [-20, 20]\ny_km = [-20, 20]\nspacing_km = 4\n"

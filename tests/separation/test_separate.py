@@ -110,6 +110,10 @@ def test_planted_terms_at_the_papers_size(shared, tmp_path):
     assert path.q[path.region == 6].isna().all()
     resolved = path.dropna(subset="q")
     q_off = abs(resolved.q / (q0[resolved["type"].map(TYPES.index), resolved.region] * resolved.frequency_hz**0.8) - 1)
+    fits = pd.read_csv(tmp_path / "out/q_fits.csv").dropna(subset="q0")
+    true_q0 = q0[fits["type"].map(TYPES.index), fits.region]
+    fit_off = abs((fits.q0 / true_q0).to_numpy()[:, None] * f ** (fits.n.to_numpy()[:, None] - 0.8) - 1).max(1)
+    print("Q0 f^n: rays and worst error", sorted(zip(fits.rays, fit_off.round(3).tolist(), strict=True)))
     corner_off = abs(sources.fc_hz / sources.event.map(events.set_index("event").fc_hz) - 1)
     print(
         f"sites {10 ** off.abs().median() - 1:.3f}, {(off.abs() < sites.sigma_log10).mean():.2f} within "
@@ -123,6 +127,7 @@ def test_planted_terms_at_the_papers_size(shared, tmp_path):
     assert 10 ** off.abs().median() < 1.05
     assert q_off.median() < 0.05
     assert q_off[resolved.q_sigma_percent < 3].max() < 0.1
+    assert fit_off[fits.rays >= 100].max() < 0.1
     assert corner_off.median() < 0.03
     assert list(spreading.groupby("type").n.median()) == pytest.approx([0.5, 1, 1], abs=0.1)
 

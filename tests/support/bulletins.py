@@ -1,4 +1,4 @@
-"""Picks integrated along straight rays, which for a weak anomaly is right to second order."""
+"""Picks from a ray solver that shares nothing with nansei's."""
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,36 @@ from nansei.location.arrivals import on_globe
 
 FRAME = Frame(180, -20)
 PLACE = ["lon", "lat", "depth_km"]
-KEYS = 'events = "events.csv"\nstations = "stations.csv"\npicks = "picks.csv"\nmodel = {layers = "layers.csv"}\n'
+KEYS = 'events = "events.csv"\nstations = "stations.csv"\npicks = "picks.csv"\nmodel = {profile = "profile.csv"}\n'
+
+
+def least_times(start, end, slowness):
+    """Fermat's principle by Ritz's method: a ray is its chord plus four sine waves across it, bent downhill."""
+    along, wavenumber = (np.arange(30) + 0.5) / 30, np.pi * np.arange(1, 5)
+    waves, slopes = np.sin(np.outer(along, wavenumber)), wavenumber * np.cos(np.outer(along, wavenumber))
+    chord, bends = (end - start)[:, None], np.zeros((len(start), 4, 3))
+    unit, before = chord / np.linalg.norm(chord, axis=-1, keepdims=True), np.inf
+    for _ in range(50):
+        points, tangent = start[:, None] + along[:, None] * chord + waves @ bends, chord + slopes @ bends
+        length, here = np.linalg.norm(tangent, axis=-1, keepdims=True), slowness(points)[..., None]
+        time_s = (here * length).mean((1, 2))
+        if np.abs(time_s - before).max() < 2e-4:
+            return time_s
+        rise = (np.stack([slowness(points + 0.01 * axis) for axis in np.eye(3)], -1) - here) / 0.01
+        pull = (waves.T @ (rise * length) + slopes.T @ (here * tangent / length)) / len(along)
+        stiffness = (here / length).mean(1, keepdims=True) * wavenumber[:, None] ** 2 / 2
+        bends, before = bends - (pull - unit * (pull * unit).sum(-1, keepdims=True)) / stiffness, time_s
+    raise AssertionError("the rays did not settle")
 
 
 def write_bulletin(folder, events, deepest_km, faster=lambda x, y, depth: 0 * x, blunders=0.0):
     """25 stations and 0.03 s of noise. The catalogue is 2 km and 0.3 s off. Returns the true places."""
+
+    def slowness(points):
+        """Over that at the ground."""
+        depth = EARTH_RADIUS_KM - np.linalg.norm(points, axis=-1)
+        return 1 / ((1 + depth / 250) * (1 + faster(*FRAME.to_local(*lon_lat_of(points)), depth)))
+
     random = np.random.default_rng(3)
     x, y = np.array(np.meshgrid(*[np.linspace(-45, 45, 5)] * 2)).reshape(2, -1) + random.normal(0, 4, (2, 25))
     sites = np.column_stack([*FRAME.to_geographic(x, y), np.zeros(25)])
@@ -21,9 +46,7 @@ def write_bulletin(folder, events, deepest_km, faster=lambda x, y, depth: 0 * x,
         [*FRAME.to_geographic(*random.uniform(-42, 42, (2, events))), random.uniform(3, deepest_km, events)]
     )
     start, end = on_globe(truth).repeat(25, 0), np.tile(on_globe(sites), (events, 1))
-    points = start + (end - start) * (np.arange(60)[:, None, None] + 0.5) / 60
-    change = faster(*FRAME.to_local(*lon_lat_of(points)), EARTH_RADIUS_KM - np.linalg.norm(points, axis=-1))
-    length_km = np.linalg.norm(end - start, axis=1) * (1 / (1 + change)).mean(0)
+    length_km = least_times(start, end, slowness)
     names = pd.DataFrame({"event": np.arange(events).repeat(25), "station": np.tile(np.arange(25), events)})
     picks = pd.concat(
         [names.assign(phase=phase, travel_time_s=length_km / speed) for phase, speed in (("P", 6), ("S", 3.5))]
@@ -40,7 +63,7 @@ def write_bulletin(folder, events, deepest_km, faster=lambda x, y, depth: 0 * x,
     pd.DataFrame({"station": range(25), "lon": sites[:, 0], "lat": sites[:, 1]}).to_csv(
         folder / "stations.csv", index=False
     )
-    (folder / "layers.csv").write_text("top_km,vp_km_s,vs_km_s,density_g_cm3\n0,6,3.5,2.7\n")
+    (folder / "profile.csv").write_text("depth_km,vp_km_s,vs_km_s\n0,6,3.5\n100,8.4,4.9\n")
     return truth
 
 

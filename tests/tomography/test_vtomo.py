@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from support.bulletins import KEYS, errors_km, write_bulletin
+from support.bulletins import KEYS, errors_km, least_times, write_bulletin
 from support.commands import launch, nansei, succeed
 
 GRID = (
@@ -23,6 +23,14 @@ def invert(folder, keys, grid, *options, out="out"):
     record = succeed("vtomo", folder / "run.toml", folder / out, *options)
     assert not [warning for warning in record["warnings"] if "figure" in warning]
     return xr.load_dataset(folder / out / "velocity.nc")
+
+
+def test_the_planted_times_are_exact_in_a_tilted_gradient():
+    start, end = np.random.default_rng(1).uniform(-50, 50, (2, 100, 3))
+    gradient = np.array([0.01, -0.005, 0.02])
+    size, speeds = np.linalg.norm(gradient), (6 + start @ gradient) * (6 + end @ gradient)
+    exact_s = np.arccosh(1 + size**2 * ((end - start) ** 2).sum(1) / (2 * speeds)) / size
+    assert least_times(start, end, lambda points: 1 / (6 + points @ gradient)) == pytest.approx(exact_s, abs=2e-3)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +83,7 @@ def test_resumed_and_parallel_runs_agree(tmp_path, solver):
 def test_the_result_feeds_locate_and_is_drawn_and_compared(tmp_path):
     write_bulletin(tmp_path, 25, 60, slab)
     invert(tmp_path, "iterations = 1\n", "nodes", "--figures")
-    keys = KEYS.replace('layers = "layers.csv"', 'file = "out/model.nc"')
+    keys = KEYS.replace('profile = "profile.csv"', 'file = "out/model.nc"')
     (tmp_path / "l.toml").write_text(
         keys + 'station_corrections = "out/station_corrections.csv"\nresolution = "out/velocity.nc"\n'
     )
