@@ -164,6 +164,7 @@ def test_catalogue_source_is_centred_on_its_centroid(plain, tmp_path, form):
         (("depth_km = 3.4", "depth_km = -0.5"), "is in the air, 500 m above the sea"),
         (("depth_km = 3.4", "depth_km = 0.5"), "is in the water"),
         (("x_km = 0.2\ny_km = -0.3", "lon = 127\nlat = 26"), "need a frame"),
+        (("[grid]", "[grid]\norigin = [127, 26]"), "give a table, as {key = value}, of: lon, lat"),
         (("dip = 50", "dip = 120"), "less than or equal to 90"),
         (("rake = 70\n", ""), "source lacks rake"),
         (('"cosine"', '"cosin"'), "Did you mean cosine?"),

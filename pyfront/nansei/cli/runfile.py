@@ -245,6 +245,8 @@ def _explain(path: Path, lines: dict[Key, int], schema: type[Keys], content: Any
             continue
         name = ".".join(str(part) for part in key if isinstance(part, str))
         reason = detail["msg"].removeprefix("Value error, ").rstrip(".")
+        if detail["type"] == "model_type":
+            reason = f"give a table, as {{key = value}}, of: {', '.join(_table_at(schema, key).model_fields)}"
         if detail["type"] == "extra_forbidden":
             text = f"unknown key {name}. {_suggest_key(schema, key)}"
         elif detail["type"] == "missing":
@@ -275,12 +277,15 @@ def _written_part(location: Key, content: Any, keep_last: bool) -> Key:
     return key
 
 
-def _suggest_key(schema: type[Keys], key: Key) -> str:
-    table = schema
-    for part in key[:-1]:
+def _table_at(table: type[Keys], key: Key) -> type[Keys]:
+    for part in key:
         if part in table.model_fields:
             table = table_within(table.model_fields[str(part)].annotation) or table
-    name = str(key[-1])
+    return table
+
+
+def _suggest_key(schema: type[Keys], key: Key) -> str:
+    table, name = _table_at(schema, key[:-1]), str(key[-1])
     if table is not schema and name in schema.model_fields:
         return "It belongs at the top of the file, before the first [table]."
     hint = suggest(name, table.model_fields)
