@@ -121,7 +121,8 @@ def test_win32_minutes_with_one_missing(tmp_path):
 def test_shots_improve_the_shallow_offshore_checkerboard(tmp_path):
     write_survey(tmp_path, 90, noise=0.3)
     stack(tmp_path, "stack = 5\n", "shots")
-    random, stations = np.random.default_rng(1), pd.read_csv(tmp_path / "stations.csv")
+    random = np.random.default_rng(1)
+    stations = pd.read_csv(tmp_path / "stations.csv")
     x, y, depth = random.uniform([0, -30, 12], [110, 30, 30], (60, 3)).T
     lon, lat = SURVEY.to_geographic(x, y)
     pd.DataFrame({"event": range(60), "time": ORIGIN, "lon": lon, "lat": lat, "depth_km": depth}).to_csv(

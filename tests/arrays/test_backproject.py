@@ -95,7 +95,8 @@ def test_waves_from_the_simulator(tmp_path):
         tmp_path / "waves",
     )
     waves = xr.load_dataset(tmp_path / "waves/traces.nc").velocity.sel(component="Z")
-    rate_hz, start = 1 / float(waves.time[1] - waves.time[0]), ORIGIN + pd.Timedelta(seconds=float(waves.time[0]))
+    rate_hz = 1 / float(waves.time[1] - waves.time[0])
+    start = ORIGIN + pd.Timedelta(seconds=float(waves.time[0]))
     write_miniseed(
         tmp_path / "records.mseed", [(str(n), start, rate_hz, trace) for n, trace in enumerate(waves.to_numpy())]
     )
@@ -111,7 +112,8 @@ def test_waves_from_the_simulator(tmp_path):
 @pytest.mark.realdata
 def test_kaikoura(shared, tmp_path):
     data = shared / "data/kaikoura-2016-strong-motion"
-    records, model = loadmat(data / "sm_nz2016.mat"), loadmat(data / "result_joint.mat")
+    records = loadmat(data / "sm_nz2016.mat")
+    model = loadmat(data / "result_joint.mat")
     pd.DataFrame({"station": range(37), "lon": records["loca"][:, 1], "lat": records["loca"][:, 0]}).to_csv(
         tmp_path / "stations.csv", index=False
     )

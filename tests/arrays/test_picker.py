@@ -52,7 +52,8 @@ def saved(out):
 
 
 def test_editing_saves_at_once_and_reopens_in_place(stacked, tmp_path):
-    picker, before = opened(stacked / "pick.toml", tmp_path), saved(stacked)
+    picker = opened(stacked / "pick.toml", tmp_path)
+    before = saved(stacked)
     press(picker, "n")
     old = before.loc["L1-14", "S03", "P"]
     mouse(picker.section, "button_press", 0.2, old.distance_km, button=1)

@@ -55,7 +55,9 @@ def whole(tmp_path_factory):
 @pytest.mark.parametrize("kills", [4, pytest.param(20, marks=pytest.mark.full)])
 @pytest.mark.parametrize("ranks", [None, 2])
 def test_killed_at_random_moments(whole, tmp_path, ranks, kills):
-    run, out, chance = write_run(tmp_path, LONGER, every(2)), tmp_path / "out", random.Random(kills)
+    run = write_run(tmp_path, LONGER, every(2))
+    out = tmp_path / "out"
+    chance = random.Random(kills)
     while_saving = 0
     for _ in range(kills):
         before = max(saved_steps(out), default=0)
@@ -151,7 +153,8 @@ def test_a_checkpoint_that_does_not_fit_leaves_the_last_one(whole, tmp_path):
 
 def test_a_time_limit_is_used_up_and_a_second_run_is_kept_out(tmp_path):
     run = write_run(tmp_path, ("duration_s = 5\n", "duration_s = 20000\n"), every(200))
-    began, process = time.monotonic(), start("-m", "nansei", *arguments(run, "--time-limit", 12), threads=1)
+    began = time.monotonic()
+    process = start("-m", "nansei", *arguments(run, "--time-limit", 12), threads=1)
     wait_for(lambda: saved_steps(tmp_path / "out"), process)
     assert "another run is writing" in refusal(*arguments(run))
     assert finish(process).status == 75

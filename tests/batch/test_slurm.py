@@ -66,7 +66,8 @@ def site(request):
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))  # short, for the socket's sake
         folder.chmod(0o755)
-        ports, plugin = (free_port(), free_port()), os.environ.get("SLURM_MPI_TYPE", "pmix")
+        ports = (free_port(), free_port())
+        plugin = os.environ.get("SLURM_MPI_TYPE", "pmix")
         (folder / "slurm.conf").write_text(CONFIGURATION.format(host=host, folder=folder, ports=ports, plugin=plugin))
         (folder / "site.toml").write_text(SITE)
         (folder / "key").touch(0o600)

@@ -191,7 +191,8 @@ def read_back(folder):
 
 def test_openswpc_model_reads_back_unchanged(tmp_path):
     model, _ = built(tmp_path, ("[region]", 'export = ["openswpc"]\n[region]'))
-    back, nodes = read_back(tmp_path), (model.tops.lon, model.tops.lat[:, None])
+    back = read_back(tmp_path)
+    nodes = (model.tops.lon, model.tops.lat[:, None])
     np.testing.assert_allclose(back.tops_km(*nodes), model.tops_km(*nodes), atol=1e-5)
     np.testing.assert_allclose(
         [layer.at(0) for layer in back.layers], [layer.at(0) for layer in model.layers], rtol=1e-8
@@ -329,7 +330,8 @@ def test_ryukyu_recipes(shared, tmp_path):
         ((129.5, 28.4), (131.9, 26.9)),
     ):
         section = model.section(start, end)
-        slab, ground = section.top_km.sel(layer="oceanic layer 2"), section.top_km[1]
+        slab = section.top_km.sel(layer="oceanic layer 2")
+        ground = section.top_km[1]
         assert np.abs(slab.differentiate("distance")).max() < 0.7
         assert slab[0] > 15 and slab[-1] == pytest.approx(float(ground[-1]), abs=1e-4)
         assert section.top_km[-1, -1] - slab[-1] == pytest.approx(7, rel=0.02)

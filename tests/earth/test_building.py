@@ -69,7 +69,8 @@ def test_surface_from_arcuate_contours():
         )
         for r in (100, 90, 80, 70, 60)
     ]
-    depth, radius = surface_from_contours(MESH, lines, "contours"), np.hypot(X + 60, Y)
+    depth = surface_from_contours(MESH, lines, "contours")
+    radius = np.hypot(X + 60, Y)
     inside = (np.abs(radius - 80) < 19) & (np.abs(np.arctan2(Y, X + 60)) < np.radians(36))
     np.testing.assert_allclose(depth[inside], ((110 - radius) ** 2 / 50)[inside], atol=0.5)
     assert np.isnan(depth[(radius < 57) | (radius > 102)]).all()
@@ -77,7 +78,8 @@ def test_surface_from_arcuate_contours():
 
 def survey(count, covariance, seed=3):
     random = np.random.default_rng(seed)
-    lon, lat = random.uniform(129, 132, count), random.uniform(39, 41, count)
+    lon = random.uniform(129, 132, count)
+    lat = random.uniform(39, 41, count)
     model = gstools.Cubic(latlon=True, geo_scale=6371.0, var=covariance.sigma_km**2, len_scale=covariance.range_km)
     return lon, lat, gstools.SRF(model, seed=seed)((lat, lon)) + random.normal(0, covariance.nugget_km, count), model
 
@@ -85,7 +87,8 @@ def survey(count, covariance, seed=3):
 def test_kriging_agrees_with_gstools_and_leaves_far_places_alone():
     covariance = Covariance(60, 2, 0.3)
     lon, lat, residual, model = survey(80, covariance)
-    at_lon, at_lat = np.linspace(129, 132 + 61 / (KM_PER_DEGREE * np.cos(np.radians(41))), 40), np.full(40, 40.0)
+    at_lon = np.linspace(129, 132 + 61 / (KM_PER_DEGREE * np.cos(np.radians(41))), 40)
+    at_lat = np.full(40, 40.0)
     mean, variance = gstools.krige.Simple(model, (lat, lon), residual, mean=0, exact=False, cond_err=0.3**2)(
         (at_lat, at_lon)
     )

@@ -46,7 +46,8 @@ def test_great_circle(lon, lat, azimuth, length_km):
 
 
 def test_tokyo_datum():
-    lon, lat = np.array([124.1, 127.7, 130.5, 139.7, 141.3]), np.array([24.3, 26.2, 31.5, 35.7, 43.0])
+    lon = np.array([124.1, 127.7, 130.5, 139.7, 141.3])
+    lat = np.array([24.3, 26.2, 31.5, 35.7, 43.0])
     moved = tokyo_to_wgs84(lon, lat)
     assert SPHERE.inv(*moved, *pyproj.Transformer.from_crs(4301, 4326, always_xy=True).transform(lon, lat))[2].max() < 1
     # In Tokyo the shift is known to be about 12" north and 12" west.

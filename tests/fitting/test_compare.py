@@ -19,7 +19,8 @@ def test_corrections_scores_ranking_and_faults(tmp_path):
         succeed(
             "simulate", write_run(tmp_path, WITH_ORIGIN, longer, short, *changes, stations=STATIONS), tmp_path / name
         )
-    traces, stream = xr.load_dataset(tmp_path / "right/traces.nc"), obspy.Stream()
+    traces = xr.load_dataset(tmp_path / "right/traces.nc")
+    stream = obspy.Stream()
     step_s = float(traces.time[1])
     bell = 1 - np.cos(2 * np.pi * np.arange(0, 2, step_s) / 2)
     for name in traces.station.to_numpy()[:5]:

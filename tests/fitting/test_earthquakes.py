@@ -67,7 +67,8 @@ def test_california_from_raw_counts(shared, tmp_path):
 @pytest.mark.full
 def test_a_slab_earthquake_under_the_ryukyus(ryukyu, tmp_path):
     """The records come from a finer grid, with noise, for a source between the trial points."""
-    model, frame = read_model(ryukyu / "model/model.nc"), Frame(124.3, 24.4)
+    model = read_model(ryukyu / "model/model.nc")
+    frame = Frame(124.3, 24.4)
     x, y = np.array([(-130, 5), (-55, -35), (-45, 0), (-10, 5), (40, 28), (95, 42), (-20, 110), (30, -90)]).T
     pd.DataFrame({"station": [f"S{n}" for n in range(8)], "x_km": x, "y_km": y}).to_csv(
         tmp_path / "stations.csv", index=False
@@ -79,7 +80,8 @@ def test_a_slab_earthquake_under_the_ryukyus(ryukyu, tmp_path):
         "grid = {origin = {lon = 124.3, lat = 24.4}, x_km = [-145, 110], y_km = [-105, 125], "
         "bottom_km = 110, spacing_km = %g, coarsen = true}\n"
     )
-    whole, flat = f"file = '{ryukyu / 'model/model.nc'}'", "layers = 'flat.csv'"
+    whole = f"file = '{ryukyu / 'model/model.nc'}'"
+    flat = "layers = 'flat.csv'"
     planted = (
         "x_km = 1\ny_km = -1\ndepth_km = 56\nmagnitude = 5.5\nstrike = 70\ndip = 35\nrake = 110\n"
         "duration_s = 4\ntime_function = 'triangle'\n"
@@ -90,14 +92,15 @@ def test_a_slab_earthquake_under_the_ryukyus(ryukyu, tmp_path):
         "simulate",
         medium % (whole, 1.5) + f"output = {{formats = ['mseed'], snapshots = false}}\n[[source]]\n{planted}",
     )
-    stream, random = obspy.read(tmp_path / "simulate/velocity.mseed"), np.random.default_rng(1)
+    stream = obspy.read(tmp_path / "simulate/velocity.mseed")
+    random = np.random.default_rng(1)
     for trace in stream:
         trace.data += random.normal(0, 0.1 * trace.data.std(), trace.stats.npts).astype(np.float32)
     stream.write(tmp_path / "records.mseed", "MSEED")
-    trial, errors = (
-        f"trial = {{x_km = 0, y_km = 0, half_width_km = 20, spacing_km = 4, depths_km = {list(range(31, 80, 4))}}}\n",
-        {},
+    trial = (
+        f"trial = {{x_km = 0, y_km = 0, half_width_km = 20, spacing_km = 4, depths_km = {list(range(31, 80, 4))}}}\n"
     )
+    errors = {}
     for name, keys in (("3-D", whole), ("1-D", flat)):
         run(tmp_path, "greens", medium % (keys, 3) + "highest_hz = 0.08\n" + trial, name)
         found = run(

@@ -97,7 +97,8 @@ def test_a_planted_tensor_comes_back_and_is_written(store, tmp_path):
     )
     assert [found[f"m{name}_nm"] for name in TENSOR] == pytest.approx(list(TENSOR.values()), abs=5e13)
     for name in ("CMTSOLUTION", "solution.xml"):
-        [ours], [theirs] = read_centroids(tmp_path / "cmt" / name), obspy.read_events(tmp_path / "cmt" / name)
+        [ours] = read_centroids(tmp_path / "cmt" / name)
+        [theirs] = obspy.read_events(tmp_path / "cmt" / name)
         assert (ours.depth_km, ours.time.timestamp() % 60) == pytest.approx((2.3, found["time_s"]))
         assert (
             ours.tensor_nm[3] == pytest.approx(found["mrt_nm"]) == theirs.focal_mechanisms[0].moment_tensor.tensor.m_rt
@@ -106,7 +107,9 @@ def test_a_planted_tensor_comes_back_and_is_written(store, tmp_path):
 
 def test_it_resumes_runs_as_an_array_and_refuses_another_model(store, tmp_path):
     copy = shutil.copytree(store, tmp_path / "copy")
-    file, run, out = copy / "store/greens/FLOOR.N.greens.nc", copy / "greens.toml", copy / "store"
+    file = copy / "store/greens/FLOOR.N.greens.nc"
+    run = copy / "greens.toml"
+    out = copy / "store"
     before = xr.load_dataset(file).greens_velocity
     file.unlink()
     assert nansei("greens", run, "--out", out, "--time-limit", 0).status == 75

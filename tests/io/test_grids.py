@@ -6,7 +6,8 @@ from nansei.earth.surface import Surface
 from nansei.errors import InputError
 from nansei.io.grids import read_grid
 
-LON, LAT = np.arange(170, 190.1, 0.5), np.arange(-30, -19.9, 0.25)
+LON = np.arange(170, 190.1, 0.5)
+LAT = np.arange(-30, -19.9, 0.25)
 PROBES = np.array([176.3, 179.9, 180.2, 183.7]), np.array([-26.9, -25.1, -23.3, -24.0])
 
 

@@ -20,7 +20,8 @@ def test_tokyo_station_is_in_mesh_53394611(tmp_path, form):
     else:
         path.write_bytes(TEXT.replace("\n", "\r\n").encode(form))
     grids = read_jshis_depths(path, ["D2", "d1"], *TOKYO)
-    row, column = np.abs(grids["D2"].lat - 35.6812).argmin(), np.abs(grids["D2"].lon - 139.7671).argmin()
+    row = np.abs(grids["D2"].lat - 35.6812).argmin()
+    column = np.abs(grids["D2"].lon - 139.7671).argmin()
     assert (grids["D2"].values[row, column], grids["d1"].values[row, column + 1]) == (2500, 130)
     assert np.isfinite(grids["D2"].values).sum() == 2
 

@@ -37,7 +37,8 @@ def test_noise_and_blunders_across_the_date_line(tmp_path, times):
 
 def test_fixed_events_corrections_ranks_and_quakeml(tmp_path):
     truth = write_bulletin(tmp_path, 12, 25)
-    events, picks = pd.read_csv(tmp_path / "events.csv"), pd.read_csv(tmp_path / "picks.csv")
+    events = pd.read_csv(tmp_path / "events.csv")
+    picks = pd.read_csv(tmp_path / "picks.csv")
     events.assign(fixed=["all", "depth"] + [""] * 10).to_csv(tmp_path / "events.csv", index=False)
     late = (
         picks.drop_duplicates(["station", "phase"])
@@ -154,7 +155,8 @@ def test_parkfield_against_the_double_difference_locations(shared, tmp_path):
     )
     more = f"iterations = 3\npriors = {{station_s = 0.2}}\n[nodes]\n{grid}depths_km = [0, 2, 4, 7, 10, 14]\n"
     (tmp_path / "vtomo.toml").write_text((tmp_path / "run.toml").read_text() + more)
-    reference, relative = pd.read_csv(data / "hypoDD.reloc", sep=r"\s+", header=None, index_col=0), {}
+    reference = pd.read_csv(data / "hypoDD.reloc", sep=r"\s+", header=None, index_col=0)
+    relative = {}
     for command, run in (("locate", "run.toml"), ("vtomo", "vtomo.toml")):
         succeed(command, tmp_path / run, tmp_path / command)
         found = pd.read_csv(tmp_path / command / "events.csv").set_index("event")

@@ -11,7 +11,8 @@ from support.commands import refusal, succeed
 def catalogue(count=4000):
     """Across the date line, with places rounded so that many lie on the edges of windows."""
     random = np.random.default_rng(8)
-    lon, lat = random.normal(180, 0.25, count).round(2), random.normal(-20, 0.2, count).round(2)
+    lon = random.normal(180, 0.25, count).round(2)
+    lat = random.normal(-20, 0.2, count).round(2)
     return pd.DataFrame(
         {
             "event": range(count),
@@ -39,11 +40,9 @@ def test_every_node_is_a_direct_percentile(tmp_path):
     assert len(pd.read_csv(tmp_path / "out/rejected.csv")) == len(events) - len(kept)
     assert not [warning for warning in record["warnings"] if "pile" in warning]
     for prefix, own in (("", kept), ("after_", kept[kept.time >= "2011-01-01"])):
-        lon, lat, depth = (
-            (100 * own.lon.to_numpy() % 36000).round(),
-            (100 * own.lat.to_numpy()).round(),
-            own.depth_km.to_numpy(),
-        )
+        lon = (100 * own.lon.to_numpy() % 36000).round()
+        lat = (100 * own.lat.to_numpy()).round()
+        depth = own.depth_km.to_numpy()
         found = np.stack([maps[prefix + name] for name in ("d10_km", "d90_km", "count")], -1)
         for row, y in enumerate(maps.lat.to_numpy()):
             for column, x in enumerate(maps.lon.to_numpy()):

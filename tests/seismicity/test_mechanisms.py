@@ -44,8 +44,10 @@ def radiation(strike, dip, rake, takeoff, azimuth):
 
 
 def test_planted_polarities_with_reversals_and_poor_events(tmp_path):
-    random, truth = np.random.default_rng(4), [(30, 60, 40), (200, 45, -90), (100, 85, 175), (30, 60, 40), (30, 60, 40)]
-    takeoff, azimuth = np.degrees(np.arccos(-random.uniform(0.1, 1, 90))), random.uniform(0, 360, 90)
+    random = np.random.default_rng(4)
+    truth = [(30, 60, 40), (200, 45, -90), (100, 85, 175), (30, 60, 40), (30, 60, 40)]
+    takeoff = np.degrees(np.arccos(-random.uniform(0.1, 1, 90)))
+    azimuth = random.uniform(0, 360, 90)
     north, east, _ = (direction(azimuth, 0) * -10 * np.tan(np.radians(takeoff))[:, None]).T
     lon, lat = Frame(135, 35).to_geographic(east, north)
     pd.DataFrame({"station": range(90), "lon": lon, "lat": lat}).to_csv(tmp_path / "stations.csv", index=False)
@@ -106,7 +108,8 @@ def slipping(axes, ratio, count, random, near_failure, noise_deg=15):
     size = np.linalg.norm(shear, axis=1)
     chosen = np.argsort(-(size + 0.6 * pull))[: 4 * count : 4] if near_failure else np.arange(count)
     turn = Rotation.from_rotvec(random.normal(0, noise_deg / np.sqrt(3), (count, 3)), degrees=True)
-    normal, slip = turn.apply(normal[chosen]), turn.apply((shear / size[:, None])[chosen])
+    normal = turn.apply(normal[chosen])
+    slip = turn.apply((shear / size[:, None])[chosen])
     return np.where(random.random((count, 1)) < 0.5, fault_angles(normal, slip), fault_angles(slip, normal))
 
 
@@ -165,7 +168,8 @@ def test_northridge_against_hash(shared, tmp_path):
     data, picks, waiting = shared / "data/northridge-polarities", [], []
     for line in (data / "north2.phase").read_text().splitlines():
         if len(cells := line.split()) == 1:
-            picks, waiting = picks + [(cells[0], *pick) for pick in waiting], []
+            picks = picks + [(cells[0], *pick) for pick in waiting]
+            waiting = []
         elif len(line) < 30:
             waiting.append((cells[0], cells[4], {"I": 1, "E": 0.5}[cells[3].upper()]))
     pd.DataFrame(picks, columns=["event", "station", "polarity", "weight"]).to_csv(tmp_path / "picks.csv", index=False)

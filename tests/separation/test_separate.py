@@ -58,7 +58,8 @@ def test_terms_and_errors_equal_dense_least_squares(events, stations):
 
 @pytest.mark.realdata
 def test_planted_terms_at_the_papers_size(shared, tmp_path):
-    random, f = np.random.default_rng(2), np.geomspace(0.3, 20, 12)
+    random = np.random.default_rng(2)
+    f = np.geomspace(0.3, 20, 12)
     events = pd.read_csv(shared / "cases/stress-drop/kawase-matsuo-table1.csv")
     near = events.iloc[random.integers(228, size=1700)]
     lon, lat, _ = SPHERE.fwd(near.lon, near.lat, random.uniform(0, 360, 1700), 190 * random.random(1700) ** 0.5)
@@ -71,9 +72,12 @@ def test_planted_terms_at_the_papers_size(shared, tmp_path):
     )
     chance = random.random(km.shape) * (np.arange(1700) > 0) / (1 + 20 / (km < 199).sum(0).clip(1)) + 9 * (km > 199)
     event, station = np.unravel_index(np.argsort(chance, None)[:15_800], km.shape)
-    edges, q0, site = [20, 33, 35, 36.5, 38, 41, 50], random.uniform(60, 200, (3, 6)), resonances(f, 1700, random)
+    edges = [20, 33, 35, 36.5, 38, 41, 50]
+    q0 = random.uniform(60, 200, (3, 6))
+    site = resonances(f, 1700, random)
     along = np.linspace(events.lat.to_numpy()[event], lat[station], 401)[1::2]
-    kind, km = events["type"].map(TYPES.index).to_numpy()[event], km[event, station]
+    kind = events["type"].map(TYPES.index).to_numpy()[event]
+    km = km[event, station]
     q = f**0.8 / (1 / q0[kind, np.digitize(along, edges) - 1]).mean(0)[:, None]
     amplitude = np.array(
         [acceleration(f, row, *path) for row, *path in zip(events.iloc[event].itertuples(), km, q, strict=True)]
@@ -133,7 +137,8 @@ def test_planted_terms_at_the_papers_size(shared, tmp_path):
 
 
 def test_from_knet_files_to_a_prediction(tmp_path):
-    random, f = np.random.default_rng(3), np.fft.rfftfreq(4800, 0.01)[1:]
+    random = np.random.default_rng(3)
+    f = np.fft.rfftfreq(4800, 0.01)[1:]
     events = pd.DataFrame(
         {
             "event": range(7),

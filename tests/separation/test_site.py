@@ -6,11 +6,9 @@ from nansei.separation.soil import Soil
 from support.commands import refusal, succeed
 from support.knet import write_knet
 
-TOP_M, VS, DENSITY = (
-    np.array([0, 6, 20, 50, 90.0]),
-    np.array([160, 330, 620, 1100, 2000.0]),
-    np.array([1.7, 1.8, 2, 2.2, 2.5]),
-)
+TOP_M = np.array([0, 6, 20, 50, 90.0])
+VS = np.array([160, 330, 620, 1100, 2000.0])
+DENSITY = np.array([1.7, 1.8, 2, 2.2, 2.5])
 SENSOR_M = 200
 
 
@@ -25,7 +23,8 @@ def independent(frequency_hz, damping=0.02):
             for thickness, vs, density in zip([*np.diff(TOP_M), 0], VS, DENSITY, strict=True)
         ]
     )
-    calculator, surface = pystrata.propagation.LinearElasticCalculator(), profile.location("outcrop", index=0)
+    calculator = pystrata.propagation.LinearElasticCalculator()
+    surface = profile.location("outcrop", index=0)
     bedrock = profile.location("outcrop", index=-1)
     calculator(pystrata.motion.Motion(frequency_hz), profile, bedrock)
     return [calculator.calc_accel_tf(place, surface) for place in (profile.location("within", depth=SENSOR_M), bedrock)]
@@ -67,7 +66,8 @@ def test_a_log_alone_gives_pystratas_amplification(tmp_path):
 
 
 def test_the_search_recovers_a_profile_from_a_noisy_ratio(tmp_path):
-    random, frequency_hz = np.random.default_rng(1), np.arange(1, 151) / 10
+    random = np.random.default_rng(1)
+    frequency_hz = np.arange(1, 151) / 10
     ratio = independent(frequency_hz)[0] * np.exp(random.normal(0, 0.15, 150) + 1j * random.normal(0, 0.15, 150))
     pd.DataFrame({"frequency_hz": frequency_hz, "ratio": abs(ratio), "phase_deg": np.angle(ratio, deg=True)}).to_csv(
         tmp_path / "r.csv", index=False
@@ -81,7 +81,8 @@ def test_the_search_recovers_a_profile_from_a_noisy_ratio(tmp_path):
 
 
 def test_from_kiknet_files_with_a_turned_borehole_sensor(tmp_path):
-    random, time_s = np.random.default_rng(2), np.arange(6400) / 100
+    random = np.random.default_rng(2)
+    time_s = np.arange(6400) / 100
     within = np.append(1, independent(np.fft.rfftfreq(6400, 0.01)[1:])[0])
     for event in range(5):
         after_s = np.maximum(time_s - 10 - np.hypot(30, 10) / 3.5, 0)

@@ -16,8 +16,10 @@ TENSOR = nansei.double_couple(30, 50, 70, 1e15)
 @pytest.mark.parametrize("q", [100, 300])
 def test_coarse_grained_q_against_the_exact_solution(q):
     """The explosive part of the source lies on a node, where one mechanism alone would bias it."""
-    material, offsets = (5.0, 2.9, 2.6, q, q), np.array([(3.3, 1.2, 0.9), (-1.4, 2.9, -2.2), (0.6, -3.5, 0.2)])
-    tensor, errors = TENSOR + 5e14 * np.array([1, 1, 1, 0, 0, 0]), {}
+    material = (5.0, 2.9, 2.6, q, q)
+    offsets = np.array([(3.3, 1.2, 0.9), (-1.4, 2.9, -2.2), (0.6, -3.5, 0.2)])
+    tensor = TENSOR + 5e14 * np.array([1, 1, 1, 0, 0, 0])
+    errors = {}
     simulation = nansei.Simulation(
         nansei.Region((-4.1, 4.1), (-4.1, 4.1), 14, 0.2),
         flat_model((0, *material)),
@@ -44,10 +46,8 @@ def test_coarse_grained_q_against_the_exact_solution(q):
 
 
 def test_tall_cells_against_wavenumber_integration():
-    layers, places = (
-        [(0, 1.5, 0, 1), (1.13, 4, 2, 2.4), (3.05, 6, 3.46, 2.7), (9.3, 7.8, 4.4, 3.2)],
-        np.array([(6.07, 7.93), (-8.31, 2.45), (1.52, -4.66)]),
-    )
+    layers = [(0, 1.5, 0, 1), (1.13, 4, 2, 2.4), (3.05, 6, 3.46, 2.7), (9.3, 7.8, 4.4, 3.2)]
+    places = np.array([(6.07, 7.93), (-8.31, 2.45), (1.52, -4.66)])
     simulation = nansei.Simulation(
         nansei.Region((-10, 10), (-10, 10), 16, 0.2, coarsen=True, highest_hz=0.8),
         flat_model(*layers),

@@ -62,7 +62,8 @@ def loh_misfit(shared, problem, spacing_km):
         3: ("LOH.3_prose_corrected", 0.05, [(120, 40), (155.9, 69.3)]),
     }[problem]
     time, down, radial, transverse = np.loadtxt(shared / "data/scec-loh" / file).T
-    north, east = 0.6 * radial - 0.8 * transverse, 0.8 * radial + 0.6 * transverse
+    north = 0.6 * radial - 0.8 * transverse
+    east = 0.8 * radial + 0.6 * transverse
     gaussian = np.exp(-(((time - 6 * sigma_s) / sigma_s) ** 2) / 2) / (sigma_s * np.sqrt(2 * np.pi))
     expected = [1e5 * 0.008 * np.convolve(trace, gaussian)[: len(time)] for trace in (east, north, down)]
     simulation = nansei.Simulation(

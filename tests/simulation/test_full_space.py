@@ -39,7 +39,8 @@ def exact(traces, material, spectrum=None, **source):
 
 @pytest.mark.parametrize("qs", [12.5, 25, 50])
 def test_constant_q(qs):
-    material, tensor = (*ROCK[:3], 25, qs), nansei.double_couple(30, 50, 70, 1e15)
+    material = (*ROCK[:3], 25, qs)
+    tensor = nansei.double_couple(30, 50, 70, 1e15)
     traces = run(material, 0.2, tensor_nm=tensor)
     expected = exact(traces, material, matrix_nm=east_north_up(tensor))
     errors = misfit(traces.velocity, expected)

@@ -30,7 +30,9 @@ def test_dipping_body_in_a_rotated_overlay():
 
     plain = relief_model(5, (lambda x, y: 0, *CRUST))
     layered = relief_model(5, (lambda x, y: 0, *CRUST), (top, *BODY))
-    frame, axis, depth = nansei.Frame(0, 0, 30), np.linspace(-7, 7, 71), np.linspace(0, 7, 71)
+    frame = nansei.Frame(0, 0, 30)
+    axis = np.linspace(-7, 7, 71)
+    depth = np.linspace(0, 7, 71)
     # An overlay is read at the nodes, so its edge is one cell wide, as averaging makes a layer's.
     share = np.clip(
         (depth[:, None, None] - top(*EQUATOR.to_local(*frame.to_geographic(axis, axis[:, None])))) / 0.25 + 0.5, 0, 1

@@ -26,7 +26,8 @@ def test_tilted_sea_floor_converges(slope_deg, bound):
 
 def test_reciprocity_between_a_hill_and_the_sea_floor():
     """With a sponge, whose echoes are reciprocal too; those of the multiaxial PML are not."""
-    model, places = coast_model(), [(-1.83, 0.41), (1.57, -0.66)]
+    model = coast_model()
+    places = [(-1.83, 0.41), (1.57, -0.66)]
     depths = [float(model.ground_km(*EQUATOR.to_geographic(*place))) for place in places]
     assert depths[0] < 0 < 0.5 < depths[1]
     forces = [np.array([1e12, -0.6e12, 0.8e12]), np.array([-0.5e12, 1e12, 0.7e12])]

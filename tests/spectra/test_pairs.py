@@ -12,13 +12,16 @@ from nansei.spectra.spectrum import Bands
 
 @pytest.mark.parametrize("is_free", [False, True])
 def test_the_search_finds_the_best_node_when_events_have_different_stations(is_free):
-    random, bands = np.random.default_rng(3), Bands(0.2, 20, 8, 10.24, 0.2, 3)
+    random = np.random.default_rng(3)
+    bands = Bands(0.2, 20, 8, 10.24, 0.2, 3)
     event, site = np.nonzero(random.random((6, 9)) < 0.6)
     amplitude = random.normal(0, 0.3, (len(site), 20, 8)) - bands.corner_fall(random.uniform(1, 4, 6))[event, None]
     amplitude[random.random(amplitude.shape) < 0.2] = np.nan
-    starts, lapse = np.searchsorted(event, np.arange(7)), random.integers(5, 15, len(site))
+    starts = np.searchsorted(event, np.arange(7))
+    lapse = random.integers(5, 15, len(site))
     coda = Coda(amplitude.reshape(-1, 8).astype(np.float32), starts, site, lapse, 20 * np.arange(len(site) + 1), 4, 4)
-    fitter, pairs = RatioFitter(coda, bands, (1, 4), Ranks()), np.column_stack(np.triu_indices(6, 1))
+    fitter = RatioFitter(coda, bands, (1, 4), Ranks())
+    pairs = np.column_stack(np.triu_indices(6, 1))
     levels = LEVEL_STEP * np.arange(-LEVEL_STEPS, LEVEL_STEPS + 1) if is_free else [0.0]
     for fit in fitter.fit(pairs, np.zeros(len(pairs)), is_free).itertuples():
         ratios = coda.ratios(fit.first, fit.second)

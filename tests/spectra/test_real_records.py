@@ -13,7 +13,8 @@ def test_stress_drops_of_kawase_and_matsuo(shared, tmp_path):
     speeds = "source_vs_km_s = {crustal = 3.6, interplate = 4.0, intraslab = 4.0}"
     (tmp_path / "run.toml").write_text(f'events = "{table}"\n{speeds}\n')
     succeed("corner", tmp_path / "run.toml", tmp_path / "out", "--figures")
-    found, published = pd.read_csv(tmp_path / "out/corner.csv"), pd.read_csv(table).published_stress_drop_bar
+    found = pd.read_csv(tmp_path / "out/corner.csv")
+    published = pd.read_csv(table).published_stress_drop_bar
     bar = 10 * found.stress_drop_mpa
     assert len(found) == 228
     assert (abs(bar - published) <= 0.5 + 0.01 * published).all()
@@ -57,7 +58,8 @@ def test_grsn_runs_with_its_responses(shared, tmp_path):
     )
     succeed("corner", tmp_path / "corner.toml", tmp_path / "corner")
     succeed("tstar", tmp_path / "tstar.toml", tmp_path / "tstar")
-    corners, tstar = pd.read_csv(tmp_path / "corner/corner.csv"), pd.read_csv(tmp_path / "tstar/tstar.csv")
+    corners = pd.read_csv(tmp_path / "corner/corner.csv")
+    tstar = pd.read_csv(tmp_path / "tstar/tstar.csv")
     assert len(corners) >= 3
     assert corners.flag.isna().all()  # no corners are published, and these pairs are too far apart to trust theirs
     # S takes about a minute, and Sens-Schoenfelder & Wegler (2006) give 1/Q of 0.001 to 0.002.

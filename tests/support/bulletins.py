@@ -14,20 +14,27 @@ KEYS = 'events = "events.csv"\nstations = "stations.csv"\npicks = "picks.csv"\nm
 
 def least_times(start, end, slowness):
     """Fermat's principle by Ritz's method: a ray is its chord plus four sine waves across it, bent downhill."""
-    along, wavenumber = (np.arange(30) + 0.5) / 30, np.pi * np.arange(1, 5)
-    waves, slopes = np.sin(np.outer(along, wavenumber)), wavenumber * np.cos(np.outer(along, wavenumber))
-    chord, bends = (end - start)[:, None], np.zeros((len(start), 4, 3))
-    unit, before = chord / np.linalg.norm(chord, axis=-1, keepdims=True), np.inf
+    along = (np.arange(30) + 0.5) / 30
+    wavenumber = np.pi * np.arange(1, 5)
+    waves = np.sin(np.outer(along, wavenumber))
+    slopes = wavenumber * np.cos(np.outer(along, wavenumber))
+    chord = (end - start)[:, None]
+    bends = np.zeros((len(start), 4, 3))
+    unit = chord / np.linalg.norm(chord, axis=-1, keepdims=True)
+    before = np.inf
     for _ in range(50):
-        points, tangent = start[:, None] + along[:, None] * chord + waves @ bends, chord + slopes @ bends
-        length, here = np.linalg.norm(tangent, axis=-1, keepdims=True), slowness(points)[..., None]
+        points = start[:, None] + along[:, None] * chord + waves @ bends
+        tangent = chord + slopes @ bends
+        length = np.linalg.norm(tangent, axis=-1, keepdims=True)
+        here = slowness(points)[..., None]
         time_s = (here * length).mean((1, 2))
         if np.abs(time_s - before).max() < 2e-4:
             return time_s
         rise = (np.stack([slowness(points + 0.01 * axis) for axis in np.eye(3)], -1) - here) / 0.01
         pull = (waves.T @ (rise * length) + slopes.T @ (here * tangent / length)) / len(along)
         stiffness = (here / length).mean(1, keepdims=True) * wavenumber[:, None] ** 2 / 2
-        bends, before = bends - (pull - unit * (pull * unit).sum(-1, keepdims=True)) / stiffness, time_s
+        bends = bends - (pull - unit * (pull * unit).sum(-1, keepdims=True)) / stiffness
+        before = time_s
     raise AssertionError("the rays did not settle")
 
 
@@ -45,7 +52,8 @@ def write_bulletin(folder, events, deepest_km, faster=lambda x, y, depth: 0 * x,
     truth = np.column_stack(
         [*FRAME.to_geographic(*random.uniform(-42, 42, (2, events))), random.uniform(3, deepest_km, events)]
     )
-    start, end = on_globe(truth).repeat(25, 0), np.tile(on_globe(sites), (events, 1))
+    start = on_globe(truth).repeat(25, 0)
+    end = np.tile(on_globe(sites), (events, 1))
     length_km = least_times(start, end, slowness)
     names = pd.DataFrame({"event": np.arange(events).repeat(25), "station": np.tile(np.arange(25), events)})
     picks = pd.concat(

@@ -12,7 +12,8 @@ def _green(offset_m, omega, material, reference_hz):
     """Displacement for a unit force, as (frequency, 3, 3)."""
     vp, vs, density, qp, qs = material
     r = np.linalg.norm(offset_m)
-    radial, identity = np.outer(offset_m, offset_m) / r**2, np.eye(3)
+    radial = np.outer(offset_m, offset_m) / r**2
+    identity = np.eye(3)
     kp, ks = (_wavenumber(omega, *wave, reference_hz)[:, None, None] for wave in ((vp, qp), (vs, qs)))
 
     def second_derivatives(k):

@@ -15,7 +15,8 @@ STATIONS_KM = np.column_stack([np.linspace(-3, 3, 24), np.tile([1.1, -0.9, 1.7],
 
 def tilted_misfits(slope_deg, under_water, spacing_km):
     """The slope falls to the east. The sea is so deep that its surface returns nothing in time."""
-    cos, sin = np.cos(np.radians(slope_deg)), np.sin(np.radians(slope_deg))
+    cos = np.cos(np.radians(slope_deg))
+    sin = np.sin(np.radians(slope_deg))
     turn = np.array([[cos, 0, sin], [0, 1, 0], [-sin, 0, cos]])  # from the slope's axes to east, north, up
     middle_km = 3.63 + 3 * sin if under_water else -0.27 - 7 * sin / cos
 

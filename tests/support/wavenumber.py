@@ -26,7 +26,8 @@ def wavenumber_velocity(layers, depth_km, tensor_nm, stations_km, rate_spectrum,
     sampling = {"kmin": 0, "kmax": kmax, "nk": int(kmax * ring_km / (2 * np.pi))}
     spectra = pyprop8.compute_spectra(model, source, receivers, omega, show_progress=False, stencil_kwargs=sampling)
     radial, transverse, up = np.moveaxis(spectra * rate_spectrum(omega), 1, 0)
-    cos, sin = (x / np.hypot(x, y))[:, None], (y / np.hypot(x, y))[:, None]
+    cos = (x / np.hypot(x, y))[:, None]
+    sin = (y / np.hypot(x, y))[:, None]
     spectra = np.stack([cos * radial - sin * transverse, sin * radial + cos * transverse, up], 1)
     count = 1024
     time = period * np.arange(count) / count

@@ -24,7 +24,8 @@ def test_artb_converges_to_the_bayesian_solution(system):
 
 
 def test_millions_of_rows_and_unknowns_do_not_overflow_the_stack():
-    matrix, ones = sparse.eye_array(3_000_000, dtype=np.float32, format="csr"), np.ones(3_000_000)
+    matrix = sparse.eye_array(3_000_000, dtype=np.float32, format="csr")
+    ones = np.ones(3_000_000)
     assert np.allclose(solve_lsqr(matrix, ones, ones, ones, Ranks(), 1e-8, 5).x, 0.5)
     assert np.allclose(solve_nonnegative(matrix, ones, Ranks(), damping=1).x, 0.5)
 

@@ -11,7 +11,8 @@ from nansei.core.ranks import Ranks
 def test_the_solution_is_scipys(rows, columns, damping):
     random = np.random.default_rng(rows)
     matrix = sparse.random_array((rows, columns), density=0.3, format="csr", dtype=np.float32, random_state=random)
-    observed, weight = matrix @ random.normal(0.3, 1, columns) + random.normal(size=rows), random.uniform(0.2, 3, rows)
+    observed = matrix @ random.normal(0.3, 1, columns) + random.normal(size=rows)
+    weight = random.uniform(0.2, 3, rows)
     roughness = sparse.csr_array(np.diff(np.eye(columns, dtype=np.float32), axis=0))
     dense = np.vstack(
         [weight[:, None] * matrix.toarray(), damping * np.eye(columns), 2 * damping * roughness.toarray()]

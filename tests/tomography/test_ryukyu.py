@@ -58,10 +58,8 @@ def test_rays_are_reciprocal_and_no_detour_beats_them(shared, ryukyu):
     """By Fermat's principle no route through a third point is faster."""
     model = read_model(ryukyu / "model/model.nc")
     rays = thesis_rays(shared, model)[2].sample(600, random_state=1)
-    sources, sites = (
-        rays[["lon", "lat", "depth_km"]].to_numpy(),
-        rays[["lon_site", "lat_site", "depth_km_site"]].to_numpy(),
-    )
+    sources = rays[["lon", "lat", "depth_km"]].to_numpy()
+    sites = rays[["lon_site", "lat_site", "depth_km_site"]].to_numpy()
     direct = trace_rays(model, "P", sources, sites).time_s
     assert trace_rays(model, "P", sites, sources).time_s == pytest.approx(direct, abs=1e-9)
     random = np.random.default_rng(0)

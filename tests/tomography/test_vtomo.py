@@ -28,7 +28,8 @@ def invert(folder, keys, grid, *options, out="out"):
 def test_the_planted_times_are_exact_in_a_tilted_gradient():
     start, end = np.random.default_rng(1).uniform(-50, 50, (2, 100, 3))
     gradient = np.array([0.01, -0.005, 0.02])
-    size, speeds = np.linalg.norm(gradient), (6 + start @ gradient) * (6 + end @ gradient)
+    size = np.linalg.norm(gradient)
+    speeds = (6 + start @ gradient) * (6 + end @ gradient)
     exact_s = np.arccosh(1 + size**2 * ((end - start) ** 2).sum(1) / (2 * speeds)) / size
     assert least_times(start, end, lambda points: 1 / (6 + points @ gradient)) == pytest.approx(exact_s, abs=2e-3)
 
@@ -40,10 +41,8 @@ def test_the_planted_times_are_exact_in_a_tilted_gradient():
 def test_a_slab_and_the_hypocentres_come_back(tmp_path, grid, keys):
     truth = write_bulletin(tmp_path, 120, 60, slab, blunders=0.01)
     found = invert(tmp_path, keys, grid)
-    planted, error_km = (
-        100 * slab(found.x, found.y, found.depth),
-        np.median(errors_km(tmp_path / "out/events.csv", truth)),
-    )
+    planted = 100 * slab(found.x, found.y, found.depth)
+    error_km = np.median(errors_km(tmp_path / "out/events.csv", truth))
     for name, mask in (("vp_percent", "resolved"), ("vs_percent", "resolved_s")):
         seen = found[name].where(found[mask] > 0)
         print(

@@ -52,10 +52,8 @@ class Array:
         """The time integral of the squared mean trace, as (velocity, point, slice). `opens_s` is at the source."""
         gain = np.ones((len(self.places), 1)) if gain is None else gain
         start = (np.broadcast_to(opens_s, (len(velocities), len(points))) - self.start_s) / self.step_s
-        places, pace = (
-            (unit_vectors(*self.places.T), unit_vectors(*points.T)),
-            EARTH_RADIUS_KM / velocities / self.step_s,
-        )
+        places = (unit_vectors(*self.places.T), unit_vectors(*points.T))
+        pace = EARTH_RADIUS_KM / velocities / self.step_s
         return self.step_s * stack_energy(self._by_phase, gain / len(gain), *places, pace, start, slices, self.threads)
 
     def delays_s(self, point: Floats, velocity: float) -> Floats:
@@ -73,7 +71,8 @@ class Array:
 
     def echo(self, point: Floats, velocity: float) -> "Array":
         """As if every station had recorded the stack at this point. Its map is the array's response."""
-        time_s, beam = self.time_s, self.aligned(point, velocity).mean(0)
+        time_s = self.time_s
+        beam = self.aligned(point, velocity).mean(0)
         return replace(
             self,
             traces=np.array(
@@ -84,7 +83,9 @@ class Array:
     def clock_errors_s(self, point: Floats, velocity: float, max_lag_s: float) -> Floats:
         """How late each trace is, if it matches the stack of the others well, and only beyond `max_lag_s`; else 0."""
         aligned = self.aligned(point, velocity)[:, :: PHASES // 2]
-        lag_s, errors, total = self.step_s / 2 * np.arange(1 - aligned.shape[1], aligned.shape[1]), [], aligned.sum(0)
+        lag_s = self.step_s / 2 * np.arange(1 - aligned.shape[1], aligned.shape[1])
+        errors = []
+        total = aligned.sum(0)
         for trace in aligned:
             match = correlate(trace, total - trace) / max(np.linalg.norm(trace) * np.linalg.norm(total - trace), 1e-30)
             is_off = match.max() > max(0.8, match[np.abs(lag_s) <= max_lag_s].max() + 0.25)
@@ -114,7 +115,9 @@ class Array:
         self, points: Floats, velocities: Floats, opens_s: float, samples: int, count: int, progress: Progress
     ) -> Floats:
         """(resample, [lon, lat, velocity]), with the stations drawn anew for each."""
-        random, stations, peaks = np.random.default_rng(2011), len(self.places), []
+        random = np.random.default_rng(2011)
+        stations = len(self.places)
+        peaks = []
         for done in range(1, count + 1):
             gain = random.multinomial(stations, np.full(stations, 1 / stations))[:, None]
             velocity, point = divmod(

@@ -12,14 +12,17 @@ from nansei.earth.frame import distance_km
 
 def time_backproject(stations: int = 1000, side: int = 100, samples: int = 240) -> dict[str, str]:
     """NumPy takes all stations and samples of a few points at once, in single precision; more at once is slower."""
-    random, velocities = np.random.default_rng(10), np.arange(3.1, 3.85, 0.1)
+    random = np.random.default_rng(10)
+    velocities = np.arange(3.1, 3.85, 0.1)
     places = random.uniform([138, 34], [141, 42], (stations, 2))
     points = np.stack(np.meshgrid(np.linspace(141, 145, side), np.linspace(35, 41, side)), -1).reshape(-1, 2)
     array = Array(places, random.normal(size=(stations, 450 * PHASES)), 0, 2, Ranks().threads)
     windows = sliding_window_view(array.scaled.reshape(stations, -1, PHASES).transpose(0, 2, 1).copy(), samples, -1)
     began = perf_counter()
     ours = array.energy(points, velocities, 0, (1, samples))[..., 0]
-    our_s, began, theirs = perf_counter() - began, perf_counter(), np.empty_like(ours)
+    our_s = perf_counter() - began
+    began = perf_counter()
+    theirs = np.empty_like(ours)
     for first in range(0, len(points), 4):
         apart_km = distance_km(*points[first : first + 4].T[..., None], *places.T)
         for number, velocity in enumerate(velocities):

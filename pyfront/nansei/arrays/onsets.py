@@ -29,7 +29,8 @@ def causal_band(data: Floats, rate_hz: float, band_hz: tuple[float, float]) -> F
 
 def pick_onset(data: Floats, rate_hz: float, band_hz: tuple[float, float], noise_s: float, min_snr: float) -> Onset:
     """The first `noise_s` hold only noise. The first burst that stands out is timed by Maeda's (1985) AIC."""
-    trace, quiet = causal_band(data, rate_hz, band_hz), round(noise_s * rate_hz)
+    trace = causal_band(data, rate_hz, band_hz)
+    quiet = round(noise_s * rate_hz)
     span = max(4, round(_PERIODS * rate_hz / np.sqrt(np.prod(band_hz))))
     noise = np.sqrt(np.mean(trace[min(2 * span, quiet // 2) : quiet] ** 2)) + 1e-4 * np.abs(trace).max() + 1e-300
     ahead = np.sqrt(uniform_filter1d(trace**2, span, origin=-(span // 2)).clip(min=0)) / noise

@@ -68,7 +68,8 @@ class Stacker:
     def __call__(self, group: ShotGroup) -> tuple[list[dict[str, Any]], list[Rejection]]:
         """Write the group's stacks in place of an earlier run's, and return a row for each."""
         channels, rejected, _ = self.archive.read(group.files, *self.span_s(group.shots, group.stations), in_part=True)
-        by_station, rows = group_by_station(channels, self.known), []
+        by_station = group_by_station(channels, self.known)
+        rows = []
         for name in sorted(by_station.keys() - self.known):
             rejected.append(Rejection(by_station[name][0].file, None, name, "the station is not in the stations table"))
         for number, station in enumerate(group.stations.itertuples(), 1):

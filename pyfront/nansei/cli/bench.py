@@ -73,8 +73,10 @@ def _time_solver(openswpc: Path | None, simulation: Simulation, steps: int, repe
         result = run_plan(problem, ranks)
         ours.append(updates / result.stepping_s)
         print(f"Round {number}: nansei {ours[-1]:.1f}" + (f", OpenSWPC {theirs[-1]:.1f}" if theirs else ""), flush=True)
-    rate, cell_bytes = statistics.median(ours), peak_bytes() / problem.cells
-    moved, bandwidth = 2e6 * rate * result.solver_bytes / problem.cells, memory_bandwidth(ranks.threads)
+    rate = statistics.median(ours)
+    cell_bytes = peak_bytes() / problem.cells
+    moved = 2e6 * rate * result.solver_bytes / problem.cells
+    bandwidth = memory_bandwidth(ranks.threads)
     rows = {
         "nansei": (
             f"{rate:.1f} million cell updates a second ({rate / ranks.threads:.1f} a core, for `nansei plan --rate`)"

@@ -95,7 +95,8 @@ def _take_moments(rows: pd.DataFrame, path: Path, zone: str) -> list[Rejection]:
     times_s = seconds(rows.time)
     order = np.argsort(times_s)
     times_s, taken = times_s[order], set()
-    columns, unmatched = ["depth_km", "moment_nm", "strike", "dip", "rake"], []
+    columns = ["depth_km", "moment_nm", "strike", "dip", "rake"]
+    unmatched = []
     for other, time_s in zip(table.rows.itertuples(), seconds(table.rows.time), strict=True):
         span = np.arange(*np.searchsorted(times_s, [time_s - SAME_EVENT_S, time_s + SAME_EVENT_S]))
         by_time = order[span[np.argsort(np.abs(times_s[span] - time_s))]]

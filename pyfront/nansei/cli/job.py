@@ -109,10 +109,14 @@ def _flow_jobs(request: JobRequest, site: Site, name: str, out: Path) -> Describ
     """The command line's nodes, hours and segments are for the simulations; a stage's own keys come first."""
     if len(request.files) > 1:
         raise InputError(f"{request.files[1]}: flows cannot form an array. Make a job of each.")
-    (run, stages), jobs, summary = load_flow(request.files[0], out / "results"), [], {}
+    run, stages = load_flow(request.files[0], out / "results")
+    jobs = []
+    summary = {}
     arguments = ["flow", str(run.path.absolute()), *["--no-figures"] * (not request.figures), "--stage"]
     for number, stage in enumerate(stages):
-        keys, is_timed, plans = stage.keys, COMMANDS[stage.keys.command].is_timed, []
+        keys = stage.keys
+        is_timed = COMMANDS[stage.keys.command].is_timed
+        plans = []
         sizes: Any = {key: getattr(keys, key) or (getattr(request, key) if is_timed else None) for key in _SIZES}
         if is_timed and stage.has_its_inputs():
             with stage.paths():
@@ -168,7 +172,8 @@ def _tasks(request: JobRequest, command: str) -> tuple[list[Task], Plans]:
             count = len(loaded.run.keys.source) * request.each_source
         elif command == "greens":
             survey = load_survey(file, 1, Ranks())
-            count, part = len(survey.plan.stations) * request.each_station, "station"
+            count = len(survey.plan.stations) * request.each_station
+            part = "station"
             plans.append((survey.force_plan(0), 3 if count else 3 * len(survey.plan.stations)))
         else:
             load_run_file(file, COMMANDS[command].schema())

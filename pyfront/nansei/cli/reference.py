@@ -32,7 +32,9 @@ def key_reference(name: str | None) -> str:
     if name == _PROFILE:
         about, page, schema = "The profile of a site.", "cluster", ProfileKeys
     else:
-        about, page, schema = COMMANDS[name].about, COMMANDS[name].page, COMMANDS[name].schema()
+        about = COMMANDS[name].about
+        page = COMMANDS[name].page
+        schema = COMMANDS[name].schema()
     lines = [f"## {name}", f"{about} See [{page}.md]({page}.md).", "", "| key | value | default |", "|---|---|---|"]
     return "\n".join([*lines, *_rows(schema, "")]) + "\n"
 

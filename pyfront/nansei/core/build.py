@@ -26,7 +26,8 @@ def library_name(version_text: str) -> str:
 
 def mpi_mismatch(core_library: str, mpi4py_library: str) -> str | None:
     """A message if the two differ: a communicator cannot pass from one MPI to another."""
-    core, python = library_name(core_library), library_name(mpi4py_library)
+    core = library_name(core_library)
+    python = library_name(mpi4py_library)
     if core == python:
         return None
     return (

@@ -62,7 +62,9 @@ def artb_sweeps(
     matrix: Any, observed: Floats, weight: Floats, prior: Floats, ranks: Ranks, relaxation: float
 ) -> Iterator[Floats]:
     """x after each sweep towards the same minimum. Rows act in order, so the ranks take turns."""
-    x, slack, starts = np.zeros(matrix.shape[1]), np.zeros(len(observed)), matrix.indptr.astype(np.int64)
+    x = np.zeros(matrix.shape[1])
+    slack = np.zeros(len(observed))
+    starts = matrix.indptr.astype(np.int64)
     while True:
         for rank in range(ranks.size):
             if rank == ranks.rank and len(observed):

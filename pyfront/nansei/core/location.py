@@ -14,7 +14,9 @@ def move_events(first: Ints, picks: Floats, limits: Floats, threads: int) -> tup
     `picks[pick]` is the residual, slowness east, north and down, distance and standard error.
     `limits[event]` is how far it may move, how far it may rise, and 1 if its depth is free.
     """
-    moves, covariance, trust = np.zeros((len(limits), 4)), np.zeros((len(limits), 4, 4)), np.zeros(len(picks))
+    moves = np.zeros((len(limits), 4))
+    covariance = np.zeros((len(limits), 4, 4))
+    trust = np.zeros(len(picks))
     _native.location.move(first, picks.T, limits.T, threads, moves.T, covariance.T, trust)
     return moves, covariance, trust
 

@@ -46,11 +46,9 @@ def search_grid(
 
     Returns the node, its summed misfit, and [ratios, sites, bands, lowest band, highest band].
     """
-    best, misfit, counts = (
-        np.zeros((len(pairs), 3), np.int32),
-        np.zeros(len(pairs)),
-        np.zeros((len(pairs), 5), np.int32),
-    )
+    best = np.zeros((len(pairs), 3), np.int32)
+    misfit = np.zeros(len(pairs))
+    counts = np.zeros((len(pairs), 5), np.int32)
     if len(pairs):
         _native.spectra.fit(
             *coda._arguments(), pairs.T, fall.T, level, level_step, boxes.T, threads, best.T, misfit, counts.T

@@ -85,9 +85,12 @@ def trace_batch(field: SpeedField, ends: Floats, nodes: Lattice | None, with_pat
     )
     room = np.array([256 * with_paths, 512 * (nodes is not None)])
     while True:
-        time, slowness, counts = np.zeros(len(ends)), np.zeros((len(ends), 2, 4)), np.zeros((len(ends), 3), np.int32)
+        time = np.zeros(len(ends))
+        slowness = np.zeros((len(ends), 2, 4))
+        counts = np.zeros((len(ends), 3), np.int32)
         points = np.empty((len(ends), room[0], 4))
-        numbers, times = np.empty((len(ends), room[1]), np.int32), np.empty((len(ends), room[1]), np.float32)
+        numbers = np.empty((len(ends), room[1]), np.int32)
+        times = np.empty((len(ends), room[1]), np.float32)
         _native.rays.trace(*model, ends.T, threads, time, slowness.T, counts.T, points.T, numbers.T, times.T)
         needed = counts[:, 1:] * (room > 0)
         if (needed <= room).all():

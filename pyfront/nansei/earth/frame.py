@@ -35,7 +35,8 @@ class Frame:
     def axes(self) -> Floats:
         """Unit vectors of the origin, and of x and y there."""
         east, north = east_and_north(self.lon, self.lat)
-        cos, sin = np.cos(np.radians(self.rotation_deg)), np.sin(np.radians(self.rotation_deg))
+        cos = np.cos(np.radians(self.rotation_deg))
+        sin = np.sin(np.radians(self.rotation_deg))
         return np.array([unit_vectors(self.lon, self.lat), cos * east + sin * north, cos * north - sin * east])
 
     def to_local(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:

@@ -23,7 +23,8 @@ def azimuth_and_plunge(axis: Floats) -> tuple[Floats, Floats]:
 def fault_vectors(strike: ArrayLike, dip: ArrayLike, rake: ArrayLike) -> tuple[Floats, Floats]:
     """The normal into the hanging wall, and that wall's slip, as in Aki & Richards."""
     phi, delta, lam = np.broadcast_arrays(strike, dip, np.radians(rake))
-    along_strike, up_dip = direction(phi, 0), -direction(phi + 90, delta)
+    along_strike = direction(phi, 0)
+    up_dip = -direction(phi + 90, delta)
     return np.cross(along_strike, up_dip), np.cos(lam)[..., None] * along_strike + np.sin(lam)[..., None] * up_dip
 
 

@@ -65,11 +65,15 @@ def trace_rays(
         raise InputError(f"Unknown phase {phase!r}. {suggest(phase, PHASES)}")
     places = np.stack(np.broadcast_arrays(np.atleast_2d(sources), np.atleast_2d(receivers)), 1).astype(float)
     status = _screen(model, places)
-    time_s, slowness = np.full(len(places), np.nan), np.full((len(places), 3), np.nan)
-    field, threads = speed_field(model, phase), threads or Ranks().threads
+    time_s = np.full(len(places), np.nan)
+    slowness = np.full((len(places), 3), np.nan)
+    field = speed_field(model, phase)
+    threads = threads or Ranks().threads
     lattice = Lattice(nodes.origin.axes, nodes.x_km, nodes.y_km, nodes.depths_km, nodes.are_edges) if nodes else None
-    routes, counts = [np.empty((0, 3))] * (len(places) * paths), np.zeros(len(places), int)
-    numbers, times = [np.zeros(0, np.int32)], [np.zeros(0, np.float32)]
+    routes = [np.empty((0, 3))] * (len(places) * paths)
+    counts = np.zeros(len(places), int)
+    numbers = [np.zeros(0, np.int32)]
+    times = [np.zeros(0, np.float32)]
     wanted = np.flatnonzero(status == RayStatus.OK)
     for first in range(0, len(wanted), _RAYS_AT_A_TIME):
         chosen = wanted[first : first + _RAYS_AT_A_TIME]
@@ -77,7 +81,9 @@ def trace_rays(
         batch = trace_batch(
             field, np.concatenate([unit_vectors(lon, lat), depth[..., None]], -1), lattice, paths, threads
         )
-        status[chosen], time_s[chosen], counts[chosen] = batch.status, batch.time_s, batch.node_counts
+        status[chosen] = batch.status
+        time_s[chosen] = batch.time_s
+        counts[chosen] = batch.node_counts
         across = [(batch.slowness[:, 0, :3] * axis).sum(1) for axis in east_and_north(lon[:, 0], lat[:, 0])]
         slowness[chosen] = np.column_stack([*across, batch.slowness[:, 0, 3]])
         numbers.append(batch.nodes)
@@ -94,10 +100,8 @@ def trace_rays(
         kernel = sparse.csr_array(
             (np.concatenate(times), np.concatenate(numbers), starts), (len(places), np.prod(nodes.shape))
         )
-    takeoff, azimuth = (
-        np.degrees(np.arctan2(np.hypot(east, north), down)),
-        np.degrees(np.arctan2(east, north)).round(9) % 360,
-    )
+    takeoff = np.degrees(np.arctan2(np.hypot(east, north), down))
+    azimuth = np.degrees(np.arctan2(east, north)).round(9) % 360
     return Rays(time_s, takeoff, azimuth, slowness, status, routes if paths else None, kernel)
 
 

@@ -33,7 +33,8 @@ class Surface:
 
     def around(self, lon: ArrayLike, lat: ArrayLike) -> "Surface":
         """The smallest window that holds these points. Nothing is read."""
-        columns, rows = _span(self.lon, self.wrap(lon)), _span(self.lat, np.asarray(lat))
+        columns = _span(self.lon, self.wrap(lon))
+        rows = _span(self.lat, np.asarray(lat))
         return Surface(self.lon[columns], self.lat[rows], self.values[..., rows, columns])
 
     def loaded(self) -> "Surface":

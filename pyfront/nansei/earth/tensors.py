@@ -60,6 +60,7 @@ def shares_percent(tensor: Floats) -> dict[str, float]:
     """Jost & Herrmann (1989)."""
     values = np.linalg.eigvalsh(north_east_down(tensor))
     least, _, most = np.sort(np.abs(values - values.mean()))
-    isotropic, linear = abs(values.mean()) / (abs(values.mean()) + most), 2 * least / max(most, 1e-300)
+    isotropic = abs(values.mean()) / (abs(values.mean()) + most)
+    linear = 2 * least / max(most, 1e-300)
     shares = {"double_couple": (1 - isotropic) * (1 - linear), "clvd": (1 - isotropic) * linear, "isotropic": isotropic}
     return {f"{name}_percent": round(100 * share, 1) for name, share in shares.items()}

@@ -100,7 +100,8 @@ def write_example(name: str, folder: Path, data: Path | None) -> None:
         raise InputError(f"There is no example {name!r}. {suggest(name, EXAMPLES)}")
     if data is not None and not data.is_dir():
         raise InputError(f"--data {data}: there is no such folder. Give the one that holds relief, crust1 and slab2.")
-    example, files = EXAMPLES[name], sorted((Path(__file__).parent / name).iterdir())
+    example = EXAMPLES[name]
+    files = sorted((Path(__file__).parent / name).iterdir())
     for taken in (*(file.name for file in files), *example.generated):
         if (folder / taken).exists():
             raise InputError(f"{folder / taken} exists already. Choose another folder with --out.")

@@ -72,7 +72,8 @@ def write_strong_motion(
 
 def write_survey(folder: Path, count: int = 45, noise: float = 1.0, seed: int = 2020) -> None:
     """A shot every 30 s and 200 m, under 1.5 km of water. truth.csv has each one's travel time from the sea floor."""
-    random, time_s = np.random.default_rng(seed), np.arange(3000 * (count + 2)) / 100
+    random = np.random.default_rng(seed)
+    time_s = np.arange(3000 * (count + 2)) / 100
     lon, lat = SURVEY.to_geographic(0.16 * np.arange(count), 0.12 * np.arange(count))
     fired_s = 20 + 30 * np.arange(count) + random.uniform(0, 1, count).round(3)
     shots = pd.DataFrame(
@@ -86,7 +87,8 @@ def write_survey(folder: Path, count: int = 45, noise: float = 1.0, seed: int = 
         }
     )
     lon, lat = SURVEY.to_geographic(np.linspace(25, 110, 12), random.uniform(-30, 30, 12))
-    stations, truth = pd.DataFrame({"station": [f"S{n:02d}" for n in range(12)], "lon": lon, "lat": lat}), []
+    stations = pd.DataFrame({"station": [f"S{n:02d}" for n in range(12)], "lon": lon, "lat": lat})
+    truth = []
     for station in stations.itertuples():
         samples = random.normal(500, noise, len(time_s))
         for shot, start_s, km in zip(

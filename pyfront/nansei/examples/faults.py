@@ -27,7 +27,8 @@ def write_seismicity(folder: Path) -> None:
         depth_km=depth_km,
         magnitude=(1.5 + random.exponential(0.43, _EVENTS)).round(1),
     )
-    larger, stations = events[np.hypot(x, y) < 25].nlargest(_WITH_POLARITIES, "magnitude"), spiral_of_stations(90, 45)
+    larger = events[np.hypot(x, y) < 25].nlargest(_WITH_POLARITIES, "magnitude")
+    stations = spiral_of_stations(90, 45)
     east, north = FRAME.to_local(stations.lon.to_numpy(), stations.lat.to_numpy())
     polarities = []
     for n, name in larger.event.items():

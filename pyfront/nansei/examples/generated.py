@@ -17,7 +17,8 @@ def _bell(distance: Floats, width: float) -> Floats:
 
 def write_subduction_zone(folder: Path, slab_bend_per_km: float = 0.0028) -> None:
     """A trench, an island arc and a slab that dips to the west."""
-    lon, lat = np.linspace(129, 131, 201), np.linspace(19.2, 20.8, 161)
+    lon = np.linspace(129, 131, 201)
+    lat = np.linspace(19.2, 20.8, 161)
     x, y = Frame(130, 20).to_local(lon, lat[:, None])
     landward = 48 - 0.002 * y**2 - x
     forearc = (1 + np.tanh((landward - 32) / 20)) / 2

@@ -18,8 +18,11 @@ _EVENTS, _STATIONS, _PICKS = 581, 90, 31_128
 
 def write_picks(folder: Path) -> None:
     """The slab dips 35° to the west, and is 5 % fast. The times are nansei's own, plus 0.1 s of noise."""
-    random, model = np.random.default_rng(1991), read_profile(folder / "profile.csv")
-    x, y, depth = np.arange(-500, 501, 50.0), np.array([-600.0, 600.0]), np.arange(0, 601, 50.0)
+    random = np.random.default_rng(1991)
+    model = read_profile(folder / "profile.csv")
+    x = np.arange(-500, 501, 50.0)
+    y = np.array([-600.0, 600.0])
+    depth = np.arange(0, 601, 50.0)
     percent = 5 * np.exp(-(((depth[:, None, None] - 0.7 * (350 - x)) / 60) ** 2)) + 0 * y[:, None]
     model = replace(
         model,

@@ -66,7 +66,8 @@ def write_records_along(
 
     write_table(folder / "events.csv", events.drop(columns="fc_hz"))
     write_table(folder / "stations.csv", stations)
-    peaks_hz, truth = np.exp(random.uniform(np.log(2), np.log(10), len(stations))), []
+    peaks_hz = np.exp(random.uniform(np.log(2), np.log(10), len(stations)))
+    truth = []
     in_turn = iter(routes)
     for event in events.itertuples():
         stream = Stream()
@@ -103,7 +104,8 @@ def site_response(frequency_hz: Floats, peak_hz: float, height: float) -> Floats
 def event_table(recipe: Recipe, random: np.random.Generator, lon: Floats, lat: Floats) -> pd.DataFrame:
     count, (smallest, largest) = recipe.events, recipe.magnitudes
     magnitude = (smallest + (largest - smallest) * random.permutation(np.linspace(0, 1, count) ** 1.5)).round(2)
-    moment_nm, stress_pa = moment_of_magnitude(magnitude), 2e6 * np.exp(random.normal(0, 0.6, count))
+    moment_nm = moment_of_magnitude(magnitude)
+    stress_pa = 2e6 * np.exp(random.normal(0, 0.6, count))
     events = pd.DataFrame(
         {"event": [f"E{n:03d}" for n in range(count)], "time": pd.date_range("2020-01-01", periods=count, freq="D")}
     )
@@ -121,15 +123,14 @@ def station_table(x_km: Floats, y_km: Floats) -> pd.DataFrame:
 
 
 def spiral_of_stations(count: int, radius_km: float) -> pd.DataFrame:
-    turn, radius = 2.4 * np.arange(count), radius_km * np.sqrt((np.arange(count) + 0.5) / count)
+    turn = 2.4 * np.arange(count)
+    radius = radius_km * np.sqrt((np.arange(count) + 0.5) / count)
     return station_table(radius * np.cos(turn), radius * np.sin(turn))
 
 
 def _straight_route(event: pd.Series, station: pd.Series) -> Route:
-    start, end = (
-        (EARTH_RADIUS_KM - event.depth_km) * unit_vectors(event.lon, event.lat),
-        EARTH_RADIUS_KM * unit_vectors(station.lon, station.lat),
-    )
+    start = (EARTH_RADIUS_KM - event.depth_km) * unit_vectors(event.lon, event.lat)
+    end = EARTH_RADIUS_KM * unit_vectors(station.lon, station.lat)
     ray = start + (end - start) * (np.arange(200)[:, None] + 0.5) / 200
     loss = planted_q_inverse(*FRAME.to_local(*lon_lat_of(ray)), EARTH_RADIUS_KM - np.linalg.norm(ray, axis=1)).mean()
     length_km = float(np.linalg.norm(end - start))
@@ -142,7 +143,8 @@ def _record(
 ) -> Floats:
     """P is on the vertical and S on the transverse; the coda is filtered noise on all three."""
     length_km, count = route.length_km, 8192
-    frequency, time = rfftfreq(count, 1 / _RATE_HZ), np.arange(count) / _RATE_HZ - _BEFORE_S
+    frequency = rfftfreq(count, 1 / _RATE_HZ)
+    time = np.arange(count) / _RATE_HZ - _BEFORE_S
     level = (
         event.moment_nm
         * 0.6

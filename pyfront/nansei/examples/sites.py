@@ -26,12 +26,14 @@ def write_spectra(folder: Path) -> None:
 
     events = event_table(_RECIPE, random, *FRAME.to_geographic(*random.uniform(-60, 60, (2, _RECIPE.events))))
     events["depth_km"] /= 4
-    stations, frequency_hz = spiral_of_stations(_RECIPE.stations, 90), np.geomspace(0.3, 20, 40).round(3)
+    stations = spiral_of_stations(_RECIPE.stations, 90)
+    frequency_hz = np.geomspace(0.3, 20, 40).round(3)
     sites = np.array(
         [1.5 * site_response(frequency_hz, peak_hz, 1.2) for peak_hz in random.uniform(1, 10, len(stations))]
     )
     sites[0] = np.abs(soil.outcrop(frequency_hz))
-    receivers, spectra = stations.assign(depth_km=0)[["lon", "lat", "depth_km"]].to_numpy(), []
+    receivers = stations.assign(depth_km=0)[["lon", "lat", "depth_km"]].to_numpy()
+    spectra = []
     for event in events.itertuples():
         source = event.moment_nm * acceleration_per_moment(frequency_hz, _ROCK_G_CM3, _ROCK_KM_S)
         length_km = hypocentral_km(np.array([[event.lon, event.lat, event.depth_km]]), receivers)[:, None]

@@ -34,7 +34,8 @@ def write_study(folder: Path, start: EarthModel) -> None:
     model = replace(start, overlays=(Overlay.from_nodes(rock, FRAME, nodes.x_km, nodes.y_km, nodes.depths_km, values),))
     write_model(folder / "true-model.nc", model)
 
-    random, count = np.random.default_rng(_RECIPE.seed), _RECIPE.events
+    random = np.random.default_rng(_RECIPE.seed)
+    count = _RECIPE.events
     lon, lat = FRAME.to_geographic(random.uniform(-55, 28, count), random.uniform(-42, 42, count))
     slab_km = model.tops_km(lon, lat)[[layer.name for layer in model.layers].index(_SLAB)]
     depth_km = np.where(np.arange(count) % 5, slab_km + random.uniform(8, 16, count), random.uniform(18, 24, count))

@@ -72,7 +72,8 @@ class Band:
         """It must hold the window from `onset_s` on. With `restore`, the sensor's response is taken out."""
         time_s, velocity = ground_velocity(channel, self.periods_s[0])
         time_s = time_s + channel.start_s - origin_s
-        slack_s, first_s = time_s[1] - time_s[0] + self.periods_s[0] / 10, max(onset_s, self.window_s[0])
+        slack_s = time_s[1] - time_s[0] + self.periods_s[0] / 10
+        first_s = max(onset_s, self.window_s[0])
         if time_s[0] > first_s + slack_s or time_s[-1] < self.window_s[1] - slack_s:
             detail = (
                 f"it runs from {time_s[0]:.1f} to {time_s[-1]:.1f} s, "

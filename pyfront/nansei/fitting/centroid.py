@@ -73,17 +73,17 @@ class NormalEquations:
                 x, explained = self.solve(own, weights)
             is_nearer = np.abs((own - lag).mean(1)) < np.abs((best.station_lags - best.lag[:, None]).mean(1))
             better = explained > best.explained + np.where(is_nearer, -1e-9, 1e-9)
-            best.x[better], best.explained[better], best.lag[better], best.station_lags[better] = (
-                x[better],
-                explained[better],
-                lag,
-                own[better],
-            )
+            best.x[better] = x[better]
+            best.explained[better] = explained[better]
+            best.lag[better] = lag
+            best.station_lags[better] = own[better]
         return best
 
     def resample(self, fits: Fits, weights: Floats, count: int) -> tuple[Ints, Floats]:
         """The best point and its unknowns with the stations drawn anew. Each point keeps its lags."""
-        random, points, found = np.random.default_rng(1981), np.zeros(count, int), np.zeros((count, fits.x.shape[1]))
+        random = np.random.default_rng(1981)
+        points = np.zeros(count, int)
+        found = np.zeros((count, fits.x.shape[1]))
         for n in range(count):
             x, explained = self.solve(
                 fits.station_lags, weights * random.multinomial(len(weights), np.full(len(weights), 1 / len(weights)))

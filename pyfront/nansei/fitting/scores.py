@@ -22,11 +22,9 @@ def score_station(records: Floats, synthetics: Floats, band: Band) -> list[dict[
     record = records[:, band.window]
     shifted = sliding_window_view(synthetics, record.shape[1], 1)[:, ::-1]
     shifted_squares = ((shifted - record[:, None]) ** 2).sum(-1)
-    best, every, rows = (
-        int(shifted_squares.sum(0).argmin()),
-        max(1, int(band.periods_s[0] / band.step_s / _COARSE_SAMPLES)),
-        [],
-    )
+    best = int(shifted_squares.sum(0).argmin())
+    every = max(1, int(band.periods_s[0] / band.step_s / _COARSE_SAMPLES))
+    rows = []
     for seen, made, squares in zip(records, synthetics, shifted_squares, strict=True):
         seen, made = seen[band.window], made[band.window]
         pair = made[::every] / np.abs(seen).max(), seen[::every] / np.abs(seen).max()

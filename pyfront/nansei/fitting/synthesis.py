@@ -58,7 +58,8 @@ class Synthesis:
 
     def spectra(self, stored: Floats) -> Floats:
         """Of the response to a sudden moment."""
-        header, frequency_hz = self.store.header, rfftfreq(self._size, self._step_s)
+        header = self.store.header
+        frequency_hz = rfftfreq(self._size, self._step_s)
         passed = 1 - cosine_step(frequency_hz / header.highest_hz, *_ROLL_OFF)
         gain = passed * np.exp(2 * (np.pi * header.sigma_s * frequency_hz * (passed > 0)) ** 2)
         taper = 1 - cosine_step(self._stored_s, header.duration_s + 2 * header.sigma_s, self._stored_s[-1])
@@ -81,7 +82,8 @@ class Synthesis:
         """The store's points that the sources lie between, and their (point, tensor component, frequency)."""
         weights = _trilinear_weights(self.store, sources)
         points = np.unique(weights.indices)
-        weights, total = weights[:, points], np.zeros((len(points), 6, self._size // 2 + 1), complex)
+        weights = weights[:, points]
+        total = np.zeros((len(points), 6, self._size // 2 + 1), complex)
         for first in range(0, len(sources), _SOURCES_AT_A_TIME):
             some = sources[first : first + _SOURCES_AT_A_TIME]
             strengths = (

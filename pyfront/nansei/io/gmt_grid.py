@@ -68,7 +68,8 @@ def _old_layout(dataset: xr.Dataset) -> Opened:
     """One vector, from the north-west corner along the rows."""
     is_pixel = dataset["z"].attrs.get("node_offset") == 1
     counts = dataset["dimension"].to_numpy().astype(int)
-    (west, east), (south, north) = dataset["x_range"].to_numpy(), dataset["y_range"].to_numpy()
+    west, east = dataset["x_range"].to_numpy()
+    south, north = dataset["y_range"].to_numpy()
     lon, lat = (
         np.linspace(low, high, 2 * count + 1)[1::2] if is_pixel else np.linspace(low, high, count)
         for low, high, count in ((west, east, counts[0]), (south, north, counts[1]))

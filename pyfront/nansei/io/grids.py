@@ -51,7 +51,8 @@ def _window(
     is_global = np.ptp(x) + 1.5 * step > 360
     if is_global:
         once = along < along[0] + 360 - step / 2
-        along, columns = np.concatenate([along[once] + turn for turn in (-360, 0, 360)]), np.tile(columns[once], 3)
+        along = np.concatenate([along[once] + turn for turn in (-360, 0, 360)])
+        columns = np.tile(columns[once], 3)
     rows = np.argsort(y)
     along, columns = _crop(along, columns, lon, is_pixel and not is_global)
     across, rows = _crop(y[rows], rows, lat, is_pixel)

@@ -41,7 +41,8 @@ def read_jshis_depths(
     path: Path, columns: list[str], lon: Bounds, lat: Bounds, progress: Progress = no_progress
 ) -> dict[str, Grid]:
     """The chosen columns in metres at mesh centres, NaN where there is no mesh. The file is streamed."""
-    first_row, first_column = int(lat[0] * ROWS_PER_DEGREE) - 20, int((lon[0] - 100) * COLUMNS_PER_DEGREE) - 20
+    first_row = int(lat[0] * ROWS_PER_DEGREE) - 20
+    first_column = int((lon[0] - 100) * COLUMNS_PER_DEGREE) - 20
     y = (np.arange(first_row, int(lat[1] * ROWS_PER_DEGREE) + 20) + 0.5) / ROWS_PER_DEGREE
     x = 100 + (np.arange(first_column, int((lon[1] - 100) * COLUMNS_PER_DEGREE) + 20) + 0.5) / COLUMNS_PER_DEGREE
     values = np.full((len(columns), len(y), len(x)), np.nan, np.float32)
@@ -71,7 +72,8 @@ def _stream(path: Path, columns: list[str], progress: Progress) -> Iterator[tupl
             lines = _open_lines(path, raw, stack)
             start = list(islice(lines, 200))
             number, delimiter, wanted = _header(path, start, columns)
-            rest, size = chain(start[number:], lines), path.stat().st_size
+            rest = chain(start[number:], lines)
+            size = path.stat().st_size
             while chunk := list(islice(rest, _LINES_AT_A_TIME)):
                 rows = _parse(path, chunk, number, delimiter, wanted)
                 yield rows[:, 0].astype(int), rows[:, 1:]

@@ -61,7 +61,8 @@ def _read_cmtsolution(path: Path, text: str) -> list[Centroid]:
         if missing := [key for key in _CMT_KEYS if not math.isfinite(values.get(key, math.nan))]:
             raise InputError(f"{place}: the event lacks {', '.join(missing)}. Complete it.")
         shift_s, half_s, lat, lon, depth_km, *dyne_cm = (values[key] for key in _CMT_KEYS)
-        time, tensor = origin_time + timedelta(seconds=shift_s), tuple(1e-7 * value for value in dyne_cm)
+        time = origin_time + timedelta(seconds=shift_s)
+        tensor = tuple(1e-7 * value for value in dyne_cm)
         centroids.append(Centroid(lon, lat, depth_km, time, origin_time, 2 * half_s or None, tensor, None, None))
     return centroids
 
@@ -101,11 +102,9 @@ def _centroid(event: Any, place: str) -> Centroid:
 
 def write_cmtsolution(path: Path, row: dict[str, Any], origin_time: datetime, duration_s: float) -> None:
     """In Global CMT's layout and in dyne cm. Its first line has the origin time, with the centroid's place."""
-    name, lon, second = (
-        "_".join(row["event"].split()),
-        (row["lon"] + 180) % 360 - 180,
-        origin_time.second + origin_time.microsecond // 10_000 / 100,
-    )
+    name = "_".join(row["event"].split())
+    lon = (row["lon"] + 180) % 360 - 180
+    second = origin_time.second + origin_time.microsecond // 10_000 / 100
     clock = "{:4d}{:3d}{:3d}{:3d}{:3d}".format(*origin_time.timetuple()) + f"{second:6.2f}"
     place = f"{row['lat']:9.4f}{lon:10.4f}{row['depth_km']:6.1f}" + 2 * f"{row['magnitude']:4.1f}"
     lines = [f" PDE {clock}{place} {name}", f"event name:     {name}"]

@@ -32,7 +32,10 @@ def read_layer_list(path: Path) -> tuple[list[ListedLayer], float]:
             continue
         try:
             words = shlex.shlex(line, posix=True)
-            words.whitespace, words.whitespace_split, words.escape, words.commenters = " \t,", True, "", "#!"
+            words.whitespace = " \t,"
+            words.whitespace_split = True
+            words.escape = ""
+            words.commenters = "#!"
             file, *numbers = words
             density, vp, vs, qp, qs = (float(word.lower().replace("d", "e")) for word in numbers[:5])
         except ValueError:

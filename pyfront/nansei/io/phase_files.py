@@ -95,17 +95,13 @@ def write_win_picks(path: Path, event: Any, picks: pd.DataFrame) -> None:
     lines = [f"#p {_one_word(event.event)} . nansei", f"#p {minute:%y %m %d %H %M %S}"]
     for row in picks.itertuples():
         ends = (divmod(round(1000 * (row.second + side * row.sigma_s)), 1000) for side in (-1, 1))
-        span, sign = (
-            " ".join(f"{second:02d} {milli:03d}" for second, milli in ends),
-            {"U": 1, "D": -1}.get(row.polarity, 0),
-        )
+        span = " ".join(f"{second:02d} {milli:03d}" for second, milli in ends)
+        sign = {"U": 1, "D": -1}.get(row.polarity, 0)
         lines.append(f"#p {row.channel} {'PS'.index(row.phase)} {span} {sign:+d}")
     lines.append(f"#s {minute:%y/%m/%d %H:%M}{'':19}{minute:%y/%m/%d %H:%M:%S}")
     for station, own in picks.groupby("station", sort=False):
-        by_phase, place = (
-            own.set_index("phase").reindex(["P", "S"]).fillna({"second": 0, "sigma_s": 0, "polarity": ""}),
-            own.iloc[0],
-        )
+        by_phase = own.set_index("phase").reindex(["P", "S"]).fillna({"second": 0, "sigma_s": 0, "polarity": ""})
+        place = own.iloc[0]
         times = "".join(f"{row.second:8.3f} {row.sigma_s:5.3f}" for row in by_phase.itertuples())
         where = f"{place.lat:11.5f} {place.lon:10.5f}{round(-1000 * place.depth_km):7d}"
         lines.append(f"#s {_one_word(station):<10} {by_phase.polarity['P'] or '.'}{times}   0.0 0.00e+00{where}")

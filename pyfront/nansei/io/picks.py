@@ -76,7 +76,8 @@ def _pieces(path: Path, zone: tzinfo) -> Iterator[Table]:
 
 def stream_picks(path: Path, events: pd.DataFrame, stations: pd.Series | None, zone: tzinfo = UTC) -> Iterator[Table]:
     """In pieces, which may repeat each other's picks. Every pick that is kept has a `travel_time_s`."""
-    names, origin_s = pd.Index(events.event), seconds(events.time)
+    names = pd.Index(events.event)
+    origin_s = seconds(events.time)
     for table in _pieces(path, zone):
         found = names.get_indexer(table.rows.event.unique())
         keep_known(table, events.take(found[found >= 0]), stations)

@@ -76,10 +76,12 @@ def write_quakeml(path: Path, events: pd.DataFrame, picks: pd.DataFrame | None =
     from obspy import Catalog
     from obspy.core.event import Event, Magnitude
 
-    catalog, by_event = Catalog(), {} if picks is None else picks.groupby("event", observed=True).indices
+    catalog = Catalog()
+    by_event = {} if picks is None else picks.groupby("event", observed=True).indices
     for cells in events.to_dict("records"):
         row = {name: value for name, value in cells.items() if not pd.isna(value)}
-        origin, name = _origin(row), re.sub(r"[^\w.*()~'-]", "_", row["event"])
+        origin = _origin(row)
+        name = re.sub(r"[^\w.*()~'-]", "_", row["event"])
         event = Event(resource_id=f"smi:local/{name}", origins=[origin], preferred_origin_id=origin.resource_id)
         event.magnitudes = [Magnitude(mag=row["magnitude"])] if "magnitude" in row else []
         event.focal_mechanisms = [_mechanism(row, origin)] if {"strike", "dip", "rake"} <= row.keys() else []

@@ -43,7 +43,8 @@ def write_sac(
             sac.stel = -1000 * float(station.depth_km)
             sac.cmpaz, sac.cmpinc = _DIRECTIONS.get(trace.stats.channel[-1], (None, None))
             if "lon" in station.coords:
-                sac.stlo, sac.stla = (float(station.lon) + 180) % 360 - 180, float(station.lat)
+                sac.stlo = (float(station.lon) + 180) % 360 - 180
+                sac.stla = float(station.lat)
             for key, value in event.items():
                 setattr(sac, key, value)
             sac.lcalda = "lon" in station.coords
@@ -80,7 +81,8 @@ def write_stack(
     reference_s = sac.reftime.timestamp  # it holds only milliseconds
     sac.o, sac.b = origin_s - reference_s, channel.start_s - reference_s
     sac.a = channel.picks["P"] - reference_s if channel.picks else None
-    (sac.evlo, sac.evla), (sac.stlo, sac.stla) = source, (channel.place or (None, None))[:2]
+    (sac.evlo, sac.evla) = source
+    (sac.stlo, sac.stla) = (channel.place or (None, None))[:2]
     path = folder / f"{number:03d}_{file_name(channel.station)}.sac"
     with replacing(path) as temporary:
         sac.write(str(temporary))

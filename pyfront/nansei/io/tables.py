@@ -65,7 +65,8 @@ class Table:
         """Move rows to `rejected`, leaving a new `rows`. `record` and `detail` may name their cells in braces."""
         bad = np.asarray(bad, bool)
         rows = self.rows[bad]
-        names, file = [name for name in rows if f"{{{name}" in record + detail], str(self.path)
+        names = [name for name in rows if f"{{{name}" in record + detail]
+        file = str(self.path)
         for line, *values in rows[names].itertuples(name=None):
             cells = dict(zip(names, values, strict=True))
             self.rejected.append(Rejection(file, int(line), record.format(**cells), reason, detail.format(**cells)))

@@ -39,16 +39,21 @@ def generated_network(
 
 
 def time_locate(share: float, checked: int = 200) -> dict[str, str]:
-    random, ranks, events = np.random.default_rng(7), Ranks(), max(checked, round(1e6 * share))
+    random = np.random.default_rng(7)
+    ranks = Ranks()
+    events = max(checked, round(1e6 * share))
     arrivals, truth = generated_network(events, 40, 10, 50, 25)
     began = perf_counter()
     timing = TablePlan.around(arrivals, truth, (8, 4)).timing(CRUST, arrivals.stations, ranks, no_progress)
-    tables_s, held = perf_counter() - began, np.zeros(events, int)
+    tables_s = perf_counter() - began
+    held = np.zeros(events, int)
     arrivals.time_s[:] = timing(arrivals, truth)[:, 0] + random.normal(0, 0.05, len(arrivals.event))
     start = moved(truth, random.normal(0, [3, 3, 3, 0.5], (events, 4)), held, CRUST)
     began = perf_counter()
     ours = relocate(arrivals, start, held, timing, CRUST, ranks).hypocentres
-    our_s, theirs, ones = perf_counter() - began, [], [arrivals.of_events(n, n + 1) for n in range(checked)]
+    our_s = perf_counter() - began
+    theirs = []
+    ones = [arrivals.of_events(n, n + 1) for n in range(checked)]
     began = perf_counter()
     for one, guess in zip(ones, start, strict=False):
         theirs.append(

@@ -73,23 +73,31 @@ def relocate(
 def _relocate_batch(
     arrivals: Arrivals, start: Floats, held: Ints, timing: Timing, model: EarthModel, threads: int
 ) -> Locations:
-    hypocentres, count, picks = start.copy(), len(held), len(arrivals.event)
+    hypocentres = start.copy()
+    count = len(held)
+    picks = len(arrivals.event)
     hypocentres[:, 2] = np.where(
         held == FREE, np.maximum(start[:, 2], model.ground_km(*start.T[:2]) + _LEAST_START_KM), start[:, 2]
     )
-    covariance, residual_s, trust = np.zeros((count, 4, 4)), np.empty(picks), np.ones(picks)
-    reach_km, before, moving = np.full(count, _FIRST_REACH_KM), np.zeros((count, 3)), np.ones(count, bool)
+    covariance = np.zeros((count, 4, 4))
+    residual_s = np.empty(picks)
+    trust = np.ones(picks)
+    reach_km = np.full(count, _FIRST_REACH_KM)
+    before = np.zeros((count, 3))
+    moving = np.ones(count, bool)
     for _ in range(_MOST_ROUNDS):
         own, places = moving[arrivals.event], hypocentres[moving]
         some = arrivals if moving.all() else arrivals.take(own)
         waves = timing(some, places)
         waves[:, 0] = some.time_s - places[some.event, 3] - waves[:, 0]
         used = np.isfinite(waves[:, 0] + some.sigma_s) & (held[moving] != FIXED)[some.event]
-        moves, its_trust = np.zeros((len(places), 4)), np.isfinite(waves[:, 0] + some.sigma_s).astype(float)
+        moves = np.zeros((len(places), 4))
+        its_trust = np.isfinite(waves[:, 0] + some.sigma_s).astype(float)
         if used.any():
             counts = np.bincount(some.event[used], minlength=len(places))
             rise_km = np.where(held[moving] == FREE, places[:, 2] - model.ground_km(*places.T[:2]), np.inf)
-            limits, solved = np.column_stack([reach_km[moving], rise_km, held[moving] == FREE]), counts > 0
+            limits = np.column_stack([reach_km[moving], rise_km, held[moving] == FREE])
+            solved = counts > 0
             table = np.column_stack([waves, some.sigma_s])
             moves[solved], covariance[np.flatnonzero(moving)[solved]], its_trust[used] = move_events(
                 np.concatenate([[0], np.cumsum(counts[solved])]),
@@ -100,7 +108,8 @@ def _relocate_batch(
         residual_s[own] = (
             waves[:, 0] + np.einsum("ij,ij->i", waves[:, 1:4], moves[some.event, :3]) - moves[some.event, 3]
         )
-        trust[own], hypocentres[moving] = its_trust, moved(places, moves, held[moving], model)
+        trust[own] = its_trust
+        hypocentres[moving] = moved(places, moves, held[moving], model)
         length_km = np.linalg.norm(moves[:, :3], axis=1)
         # An event that turns back is caught on a kink of the times, such as an interface: shorten its steps.
         reach_km[moving] = np.where((moves[:, :3] * before[moving]).sum(1) < 0, length_km / 2 + 1e-6, reach_km[moving])

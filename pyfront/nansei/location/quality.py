@@ -10,7 +10,8 @@ from nansei.location.locating import LEAST_TRUST, Locations
 
 def describe_locations(arrivals: Arrivals, found: Locations) -> pd.DataFrame:
     """By event. Errors are one standard deviation, and outliers count in neither the RMS nor the gap."""
-    count, good = len(found.hypocentres), found.trust >= LEAST_TRUST
+    count = len(found.hypocentres)
+    good = found.trust >= LEAST_TRUST
     event = arrivals.event[good]
     used = np.bincount(event, minlength=count)
     sigmas = np.sqrt(np.einsum("eii->ie", found.covariance))

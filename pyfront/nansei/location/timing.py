@@ -71,7 +71,8 @@ class TablePlan:
             )
         counts = self.counts.astype(np.int64)
         starts = np.concatenate([[0], np.cumsum(counts.prod(1))])
-        pace, own = np.zeros(starts[-1], np.float32), np.flatnonzero(counts.all(1))[ranks.rank :: ranks.size]
+        pace = np.zeros(starts[-1], np.float32)
+        own = np.flatnonzero(counts.all(1))[ranks.rank :: ranks.size]
         for done, table in enumerate(own, 1):
             nodes = self.first[table] + self.step * np.indices(counts[table, ::-1].tolist()).reshape(3, -1).T[:, ::-1]
             nodes[:, 2] = np.fmax(nodes[:, 2], model.ground_km(nodes[:, 0], nodes[:, 1])).clip(max=MAX_DEPTH_KM)

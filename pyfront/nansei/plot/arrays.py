@@ -39,13 +39,13 @@ def draw_section(
         0.7 * (np.ptp([trace.distance_km for trace in traces] or [0]) or 1) / min(max(len(traces), 2), _MOST_TRACES)
     )
     for trace in traces:
-        early_s, time_s, data = trace.distance_km / reduction_km_s, trace.time_s, trace.data
+        early_s = trace.distance_km / reduction_km_s
+        time_s = trace.time_s
+        data = trace.data
         if (block := 2 * len(data) // _MOST_SAMPLES) > 2:  # keep the extremes, which are all that can be seen
             blocks = data[: len(data) // block * block].reshape(-1, block)
-            time_s, data = (
-                time_s[: blocks.size : block].repeat(2),
-                np.column_stack([blocks.min(1), blocks.max(1)]).ravel(),
-            )
+            time_s = time_s[: blocks.size : block].repeat(2)
+            data = np.column_stack([blocks.min(1), blocks.max(1)]).ravel()
         colour = "darkorange" if trace.station == chosen else "0.15"
         axes.plot(
             time_s - early_s,
@@ -101,7 +101,9 @@ def plot_shot_picks(picks: pd.DataFrame, reduction_km_s: float) -> Figure:
 
 
 def plot_stack_maps(stack: xr.Dataset, epicentre: tuple[float, float] | None, slip: pd.DataFrame | None) -> Figure:
-    figure, lon, lat = new_figure(15, 5.4), stack["lon"].to_numpy(), stack["lat"].to_numpy()
+    figure = new_figure(15, 5.4)
+    lon = stack["lon"].to_numpy()
+    lat = stack["lat"].to_numpy()
     stations = wrap_lon(stack["station_lon"], lon.mean()), stack["station_lat"].to_numpy()
     titles = {"stack": "All waves", "packet_stack": "The largest packet", "response": "The array's response"}
     for axes, (name, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
@@ -128,14 +130,13 @@ def plot_stack_maps(stack: xr.Dataset, epicentre: tuple[float, float] | None, sl
 
 def plot_time_slices(stack: xr.Dataset) -> Figure:
     """From the first slice with a twentieth of the largest energy to the last."""
-    slices, peaks = stack["slices"] / stack["slices"].max(), stack["slices"].max(["lat", "lon"]).to_numpy()
+    slices = stack["slices"] / stack["slices"].max()
+    peaks = stack["slices"].max(["lat", "lon"]).to_numpy()
     strong = np.flatnonzero(peaks > 0.05 * peaks.max())
     first = max(strong[0], min(peaks.argmax() - _MOST_SLICES // 2, strong[-1] + 1 - _MOST_SLICES))
-    shown, lon, lat = (
-        range(first, min(strong[-1] + 1, first + _MOST_SLICES)),
-        stack["lon"].to_numpy(),
-        stack["lat"].to_numpy(),
-    )
+    shown = range(first, min(strong[-1] + 1, first + _MOST_SLICES))
+    lon = stack["lon"].to_numpy()
+    lat = stack["lat"].to_numpy()
     rows = -(-len(shown) // 4)
     figure = new_figure(13, 3.2 * rows)
     for number, k in enumerate(shown, 1):

@@ -62,7 +62,8 @@ def plot_overlays(overlays: list[Overlay], time_s: Floats, models: list[str], qu
 def plot_peak_ratios(scores: pd.DataFrame, places: pd.DataFrame) -> Figure:
     bands = dict(iter(scores.groupby("band_s", sort=False)))
     most = float(np.clip(max(scores.peak_ratio.max(), 1 / max(scores.peak_ratio.min(), 0.1)), 1.05, 10))
-    figure, norm = new_figure(4.2 * len(bands) + 1, 7.2), LogNorm(1 / most, most)
+    figure = new_figure(4.2 * len(bands) + 1, 7.2)
+    norm = LogNorm(1 / most, most)
     ticks = [float(f"{tick:.{3 if most < 2 else 2}g}") for tick in most ** np.linspace(-0.9, 0.9, 5)]
     for (counts, plan), (band, rows) in zip(
         figure.subplots(2, len(bands), squeeze=False).T, bands.items(), strict=True
@@ -94,7 +95,8 @@ def plot_peak_ratios(scores: pd.DataFrame, places: pd.DataFrame) -> Figure:
 
 
 def plot_survey(plan: Plan) -> Figure:
-    figure, region = new_figure(6, 5.5), plan.simulation.region
+    figure = new_figure(6, 5.5)
+    region = plan.simulation.region
     axes = figure.subplots()
     axes.plot(*np.unique([plan.sources.x_km, plan.sources.y_km], axis=1), ".", color="crimson", markersize=3)
     axes.scatter(plan.stations.x_km, plan.stations.y_km, **STATION_MARKER)
@@ -103,7 +105,8 @@ def plot_survey(plan: Plan) -> Figure:
 
 
 def plot_centroid(points: pd.DataFrame, best: int, resampled: Floats) -> Figure:
-    has_map, columns = points.x_km.nunique() > 1, [f"m{name}_nm" for name in COMPONENTS]
+    has_map = points.x_km.nunique() > 1
+    columns = [f"m{name}_nm" for name in COMPONENTS]
     figure = new_figure(9 + 4.5 * has_map, 4)
     depths, *plan, ball = figure.subplots(1, 2 + has_map)
     rows = points.loc[points.groupby("depth_km").variance_reduction_percent.idxmax()]

@@ -14,7 +14,8 @@ _MOST_POINTS = 30_000
 
 
 def plot_relocation(before: Floats, after: Floats, stations: Floats) -> Figure:
-    figure, every = new_figure(12, 4.2), 1 + len(after) // _MOST_POINTS
+    figure = new_figure(12, 4.2)
+    every = 1 + len(after) // _MOST_POINTS
     plan, along_lon, along_lat = figure.subplots(1, 3)
     for places, colour in ((before[::every], "0.7"), (after[::every], "crimson")):
         for axes, columns in ((plan, [0, 1]), (along_lon, [0, 2]), (along_lat, [1, 2])):

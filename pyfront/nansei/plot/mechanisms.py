@@ -32,7 +32,8 @@ def draw_ball(
     colour: str = "0.6",
 ) -> None:
     """Shaded where the P wave leaves as a push."""
-    radius, azimuth = np.linspace(0, 1, 40)[:, None], np.linspace(0, 360, 121)
+    radius = np.linspace(0, 1, 40)[:, None]
+    azimuth = np.linspace(0, 360, 121)
     rays = direction(azimuth, np.degrees(np.arcsin(1 - radius**2)))
     push = np.einsum("...i,ij,...j", rays, north_east_down(tensor / np.abs(tensor).max()), rays)
     x, y = (middle + size * values for middle, size, values in zip(centre, radii, project(rays), strict=True))
@@ -53,7 +54,8 @@ def plot_polarities(mechanisms: pd.DataFrame, picks: pd.DataFrame) -> Figure:
     rows = -(-len(shown) // columns)
     figure = new_figure(2 * columns, 2.2 * rows)
     for number, row in enumerate(shown.itertuples(), 1):
-        axes, own = figure.add_subplot(rows, columns, number), picks[picks.event == row.event]
+        axes = figure.add_subplot(rows, columns, number)
+        own = picks[picks.event == row.event]
         draw_ball(axes, double_couple(row.strike, row.dip, row.rake), colour="0.8")
         edges = np.where(own.agrees, "black", "red")
         x, y = project(direction(own.azimuth_deg, 90 - own.takeoff_deg))
@@ -65,7 +67,8 @@ def plot_polarities(mechanisms: pd.DataFrame, picks: pd.DataFrame) -> Figure:
 
 
 def plot_mechanism_maps(mechanisms: pd.DataFrame) -> Figure:
-    figure, style = new_figure(14, 4.8), faulting_style(mechanisms.dip, mechanisms.rake)
+    figure = new_figure(14, 4.8)
+    style = faulting_style(mechanisms.dip, mechanisms.rake)
     colours = np.take([*_REGIMES.values()], np.digitize(style, [-STYLE_BOUND, STYLE_BOUND]))
     rows = mechanisms.assign(lon=continuous_lon(mechanisms.lon), colour=colours).sort_values("quality")[:_MOST_AXES]
     stretch = 1 / np.cos(np.radians(rows.lat.mean()))
@@ -92,7 +95,8 @@ def plot_mechanism_maps(mechanisms: pd.DataFrame) -> Figure:
 def plot_stress(stress: Stress) -> Figure:
     figure = new_figure(11.5, 3.8)
     net, shape, misfit = figure.subplots(1, 3)
-    (axes, ratio), (their_axes, their_ratios) = principal(stress.tensor), principal(stress.resamples)
+    axes, ratio = principal(stress.tensor)
+    their_axes, their_ratios = principal(stress.resamples)
     for n, (colour, marker) in enumerate(zip(_REGIMES.values(), "s^o", strict=True)):
         net.plot(*project(their_axes[:, n]), ".", color=colour, markersize=1.5)
         net.plot(*project(axes[n]), marker, color=colour, markeredgecolor="black", markersize=8, label=f"σ{n + 1}")
@@ -109,11 +113,13 @@ def plot_stress(stress: Stress) -> Figure:
 
 def plot_stress_map(nodes: pd.DataFrame, events: pd.DataFrame, spacing_deg: float) -> Figure:
     figure = new_figure(7.5, 6.5)
-    axes, stretch = figure.subplots(), 1 / np.cos(np.radians(nodes.lat.mean()))
+    axes = figure.subplots()
+    stretch = 1 / np.cos(np.radians(nodes.lat.mean()))
     axes.plot(events.lon, events.lat, ".", color="0.75", markersize=2)
     for row in nodes.itertuples():
         north, east, _ = 0.35 * spacing_deg * direction(np.linspace(row.shmax_low_deg, row.shmax_high_deg, 12), 0).T
-        best, colour = 0.35 * spacing_deg * direction(row.shmax_deg, 0), _REGIMES[row.regime]
+        best = 0.35 * spacing_deg * direction(row.shmax_deg, 0)
+        colour = _REGIMES[row.regime]
         for side in (-1, 1):
             axes.fill(
                 row.lon + side * stretch * np.append(east, 0),

@@ -28,7 +28,8 @@ def plot_section(section: xr.Dataset, quantity: str = "vs_km_s", source: tuple[f
         raise InputError(f"Unknown property {quantity!r}. {suggest(quantity, LABELS)}")
     figure = new_figure(10.5, 4.4)
     axes = figure.subplots()
-    distance, depth = section["distance"].to_numpy(), section["depth"].to_numpy()
+    distance = section["distance"].to_numpy()
+    depth = section["depth"].to_numpy()
     is_water = section["vs_km_s"].to_numpy() == 0
     values = np.where(is_water | np.isinf(section[quantity]), np.nan, section[quantity])
     axes.contourf(distance, depth, is_water, [0.5, 1.5], colors=SEA)
@@ -44,7 +45,8 @@ def plot_section(section: xr.Dataset, quantity: str = "vs_km_s", source: tuple[f
 
 
 def label_section(axes: Axes, section: xr.Dataset) -> None:
-    distance, depth = section["distance"].to_numpy(), section["depth"].to_numpy()
+    distance = section["distance"].to_numpy()
+    depth = section["depth"].to_numpy()
     axes.set(xlim=distance[[0, -1]], ylim=depth[[-1, 0]], xlabel="Distance (km)", ylabel="Depth (km)")
     for end, side in ((0, "left"), (-1, "right")):
         if np.isfinite(section["lon"][end]):
@@ -94,7 +96,8 @@ def draw_map(
     """`grid.values[0]` is the ground, for the coast."""
     figure = new_figure(6.4, 5.6)
     axes = figure.subplots()
-    low, high = float(np.nanmin(values, initial=np.inf)), float(np.nanmax(values, initial=-np.inf))
+    low = float(np.nanmin(values, initial=np.inf))
+    high = float(np.nanmax(values, initial=-np.inf))
     norm = TwoSlopeNorm(0, min(low, -0.1), max(high, 0.1)) if is_relief else None
     image = axes.pcolormesh(
         grid.lon, grid.lat, values, cmap=cm.oleron_r if is_relief else cm.batlow_r, norm=norm, rasterized=True
@@ -126,7 +129,8 @@ def _overview(model: EarthModel, solids: set[int]) -> Surface:
     grid = model.tops
     if not isinstance(grid, Surface):
         raise InputError(f"{model.name} is flat, so it has no maps. Look at its column.")
-    rows, columns = thinned(len(grid.lat)), thinned(len(grid.lon))
+    rows = thinned(len(grid.lat))
+    columns = thinned(len(grid.lon))
     return Surface(
         grid.lon[columns], grid.lat[rows], np.array([np.asarray(grid.values[n])[rows, columns] for n in sorted(solids)])
     )
@@ -145,7 +149,8 @@ def _bases(tops: Floats, last: float) -> Floats:
 
 def _name_layers(axes: Axes, section: xr.Dataset) -> None:
     """Each name where its layer is thick, and clear of the names before it."""
-    distance, bottom_km = section["distance"].to_numpy(), float(section["depth"][-1])
+    distance = section["distance"].to_numpy()
+    bottom_km = float(section["depth"][-1])
     tops = np.minimum(np.nan_to_num(section["top_km"].to_numpy(), nan=bottom_km), bottom_km)
     height = bottom_km - float(section["depth"][0])
     along, placed = distance / max(distance[-1], 1e-9), []  # type: ignore[var-annotated]

@@ -45,7 +45,10 @@ class Picker:
         on_move: Callable[[View], None],
     ) -> None:
         self.figure, self.book, self.view = figure, book, view
-        self._events, self._load, self._reduction_km_s, self._on_move = events, load, reduction_km_s, on_move
+        self._events = events
+        self._load = load
+        self._reduction_km_s = reduction_km_s
+        self._on_move = on_move
         self.section, self.zoom = figure.subplots(
             2,
             1,
@@ -73,7 +76,8 @@ class Picker:
     def _read(self) -> dict[str, SectionTrace]:
         traces = {trace.station: trace for trace in self._load(self.view)}
         if self.view.station not in traces:
-            self.view.station, self.view.centre_s = next(iter(traces), ""), None
+            self.view.station = next(iter(traces), "")
+            self.view.centre_s = None
         return traces
 
     def _press(self, event: Any) -> None:
@@ -81,10 +85,8 @@ class Picker:
             return
         if event.inaxes is self.section:
             trace = min(self._traces.values(), key=lambda trace: abs(trace.distance_km - event.ydata))
-            self.view.station, self.view.centre_s = (
-                trace.station,
-                event.xdata + trace.distance_km / self._reduction_km_s,
-            )
+            self.view.station = trace.station
+            self.view.centre_s = event.xdata + trace.distance_km / self._reduction_km_s
             self._draw()
         elif event.inaxes is self.zoom and event.button == 1:
             self._dragged = self.zoom.axvline(event.xdata, color=PICK_COLOURS[self.view.phase], linestyle=":")
@@ -118,7 +120,8 @@ class Picker:
         view, key = self.view, event.key
         shown = view.event, view.component, view.is_filtered
         if key in ("n", "b", "pagedown", "pageup"):
-            view.event, view.centre_s = _beside(self._events, view.event, 1 if key in ("n", "pagedown") else -1), None
+            view.event = _beside(self._events, view.event, 1 if key in ("n", "pagedown") else -1)
+            view.centre_s = None
         elif key == "z" and (undone := self.book.undo()):
             view.centre_s = view.centre_s if undone == self._at else None
             view.event, view.station, view.phase = undone
@@ -127,7 +130,8 @@ class Picker:
         elif key == "f":
             view.is_filtered = not view.is_filtered
         elif self._traces and key in ("up", "down"):
-            view.station, view.centre_s = _beside([*self._traces], view.station, 1 if key == "up" else -1), None
+            view.station = _beside([*self._traces], view.station, 1 if key == "up" else -1)
+            view.centre_s = None
         elif self._traces and key in ("p", "s"):
             view.phase = key.upper()
             if event.inaxes is self.zoom:
@@ -173,7 +177,9 @@ class Picker:
         near = np.abs(trace.time_s - view.centre_s) <= view.width_s / 2 + trace.step_s
         self.zoom.plot(trace.time_s[near], trace.data[near], "k", linewidth=0.8)
         for phase, pick in picks.items():
-            time_s, sigma_s, colour = pick.travel_time_s, np.nan_to_num(pick.sigma_s), PICK_COLOURS[phase]
+            time_s = pick.travel_time_s
+            sigma_s = np.nan_to_num(pick.sigma_s)
+            colour = PICK_COLOURS[phase]
             self.zoom.axvspan(time_s - sigma_s, time_s + sigma_s, color=colour, alpha=0.2)
             self.zoom.axvline(time_s, color=colour, label=f"{phase} {time_s:.3f} ± {sigma_s:.3f} s {pick.polarity}")
             self.zoom.legend(loc="upper left")

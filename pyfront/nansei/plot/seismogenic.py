@@ -39,7 +39,9 @@ def plot_layer_maps(
     names: list[str],
 ) -> Figure:
     rows = -(-len(names) // 3)
-    figure, lon, lat = new_figure(14, 3.9 * rows), maps["lon"].to_numpy(), maps["lat"].to_numpy()
+    figure = new_figure(14, 3.9 * rows)
+    lon = maps["lon"].to_numpy()
+    lat = maps["lat"].to_numpy()
     maps = maps.assign(interval=maps["d90_high_km"] - maps["d90_low_km"], count=maps["count"].where(maps["count"] > 0))
     for number, name in enumerate(names, 1):
         axes = figure.add_subplot(rows, 3, number, facecolor="0.92")
@@ -84,7 +86,8 @@ def plot_layer_section(
     figure = new_figure(11, 4.6)
     axes = figure.subplots()
     lon, lat, distance = great_circle(*ends, 400)
-    frame, top_km = Frame(*ends[0], 90 - float(azimuth_deg(*ends[0], *ends[1]))), min(events.depth_km.min(), 0)
+    frame = Frame(*ends[0], 90 - float(azimuth_deg(*ends[0], *ends[1])))
+    top_km = min(events.depth_km.min(), 0)
 
     def beside(points: pd.DataFrame) -> pd.DataFrame:
         along, across = frame.to_local(points.lon, points.lat)
@@ -128,10 +131,8 @@ def plot_layer_section(
         patches = beside(slip)
         draw_slip(axes, patches.along, patches.depth_km, patches.slip_m)
     elif slip is not None:
-        patches, above = (
-            beside(slip),
-            axes.inset_axes((0, 1.03, 1, 0.18), xlim=(0, distance[-1]), xticks=[], ylabel="Slip (m)"),
-        )
+        patches = beside(slip)
+        above = axes.inset_axes((0, 1.03, 1, 0.18), xlim=(0, distance[-1]), xticks=[], ylabel="Slip (m)")
         above.plot(patches.along, patches.slip_m, ".", color="magenta", markersize=2)
     axes.set(xlim=(0, distance[-1]), ylim=(bottom_km, top_km), xlabel="Distance (km)", ylabel="Depth (km)")
     axes.legend(loc="lower right", fontsize=8, ncols=4)

@@ -75,7 +75,8 @@ def plot_sites(sites: pd.DataFrame, names: list[str], logs: dict[str, Soil]) -> 
 
 
 def plot_path(path: pd.DataFrame, fits: pd.DataFrame, spreading: pd.DataFrame) -> Figure:
-    kinds, rows = path["type"].unique(), 1 + bool(spreading.n.count())
+    kinds = path["type"].unique()
+    rows = 1 + bool(spreading.n.count())
     figure = new_figure(4.2 * len(kinds) + 0.5, 3.4 * rows)
     for panels, kind in zip(
         figure.subplots(rows, len(kinds), sharex=True, sharey="row", squeeze=False).T, kinds, strict=True
@@ -105,7 +106,8 @@ def plot_path(path: pd.DataFrame, fits: pd.DataFrame, spreading: pd.DataFrame) -
 
 
 def plot_sources(sources: pd.DataFrame, spectra: pd.DataFrame) -> Figure:
-    figure, sources = new_figure(13, 4), sources.dropna(subset="fc_hz").sort_values("moment_nm")
+    figure = new_figure(13, 4)
+    sources = sources.dropna(subset="fc_hz").sort_values("moment_nm")
     curves, corners, drops = figure.subplots(1, 3)
     for source in sources[:: 1 + len(sources) // _MOST_CURVES].itertuples():
         own = spectra[spectra.event == source.event]

@@ -122,7 +122,8 @@ def plot_spectral_fits(frequency_hz: Floats, observed: Floats, fitted: Floats, r
     order = np.argsort(records.rms.to_numpy())
     shown = order[np.unique(np.round(np.linspace(0.05, 1, 8) * (len(order) - 1)).astype(int))]
     for number, n in enumerate(shown, 1):
-        axes, row = figure.add_subplot(2, 4, number), records.iloc[n]
+        axes = figure.add_subplot(2, 4, number)
+        row = records.iloc[n]
         axes.loglog(frequency_hz, np.exp(observed[n]), "ko", frequency_hz, np.exp(fitted[n]), "crimson", markersize=3.5)
         axes.set_title(f"{plain(row.event)} {plain(row.station)}\nt* = {row.tstar_s:.4f} ± {row.sigma_s:.4f} s", size=9)
         axes.tick_params(which="both", labelsize=7)

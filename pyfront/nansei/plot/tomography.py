@@ -27,7 +27,8 @@ def plot_travel_times(rays: pd.DataFrame) -> Figure:
     figure = new_figure(5 * len(phases) + 0.8, 4)
     panels = figure.subplots(1, len(phases), squeeze=False)[0]
     for axes, (phase, rows) in zip(panels, phases.items(), strict=True):
-        rows, speed = rows[:: 1 + len(rows) // _MOST_POINTS], {"P": 8.0, "S": 4.5}[phase]
+        rows = rows[:: 1 + len(rows) // _MOST_POINTS]
+        speed = {"P": 8.0, "S": 4.5}[phase]
         norm = Normalize(rays.depth_km.min(), rays.depth_km.max())
         dots = axes.scatter(
             rows.distance_km,
@@ -52,11 +53,15 @@ def plot_slices(
     columns = min(4, len(shown))
     rows = -(-len(shown) // columns)
     figure = new_figure(2.9 * columns + 1, 2.7 * rows + 0.4)
-    lon, lat, (fine_lon, fine_lat) = grid["lon"].to_numpy(), grid["lat"].to_numpy(), _fine_places(grid)
-    tops, level = model.tops_km(fine_lon, fine_lat), np.abs(events.depth_km.to_numpy()[:, None] - depths).argmin(1)
+    lon = grid["lon"].to_numpy()
+    lat = grid["lat"].to_numpy()
+    fine_lon, fine_lat = _fine_places(grid)
+    tops = model.tops_km(fine_lon, fine_lat)
+    level = np.abs(events.depth_km.to_numpy()[:, None] - depths).argmin(1)
     colours = _colours(grid, name)
     for number, k in enumerate(shown):
-        axes, layer = figure.add_subplot(rows, columns, number + 1, facecolor=UNRESOLVED), grid.isel(depth=k)
+        axes = figure.add_subplot(rows, columns, number + 1, facecolor=UNRESOLVED)
+        layer = grid.isel(depth=k)
         image = axes.pcolormesh(
             lon,
             lat,
@@ -138,7 +143,8 @@ def plot_tradeoff(curves: pd.DataFrame) -> Figure:
     groups = [curve for _, curve in curves.groupby("curve", sort=False)]
     figure = new_figure(3.5 * min(len(groups), 3) + 0.4, 3.1 * -(-len(groups) // 3))
     for number, curve in enumerate(groups, 1):
-        axes, name = figure.add_subplot(-(-len(groups) // 3), min(len(groups), 3), number), curve.scanned.iloc[0]
+        axes = figure.add_subplot(-(-len(groups) // 3), min(len(groups), 3), number)
+        name = curve.scanned.iloc[0]
         across, label = {"damping": ("norm", "Solution norm"), "smoothing": ("roughness", "Roughness")}.get(
             name, (name, "Floor on 1/Q")
         )

@@ -74,15 +74,18 @@ class Windows:
     def __init__(self, lon: Floats, lat: Floats, half_width_deg: float) -> None:
         self._reach = half_width_deg + _EDGE_DEG
         self._order = np.argsort(np.asarray(lat))
-        self._lon, self._lat = np.asarray(lon)[self._order], np.asarray(lat)[self._order]
+        self._lon = np.asarray(lon)[self._order]
+        self._lat = np.asarray(lat)[self._order]
 
     def along_row(self, x: Floats, y: float) -> list[Ints]:
         band = slice(np.searchsorted(self._lat, y - self._reach), np.searchsorted(self._lat, y + self._reach, "right"))
         by_lon = np.argsort(self._lon[band])
         lon, events = self._lon[band][by_lon], self._order[band][by_lon]
         if len(lon) and max(x[-1] - lon[0], lon[-1] - x[0]) + self._reach >= 360:
-            lon, events = np.concatenate([lon - 360, lon, lon + 360]), np.tile(events, 3)
-        starts, stops = np.searchsorted(lon, x - self._reach), np.searchsorted(lon, x + self._reach, "right")
+            lon = np.concatenate([lon - 360, lon, lon + 360])
+            events = np.tile(events, 3)
+        starts = np.searchsorted(lon, x - self._reach)
+        stops = np.searchsorted(lon, x + self._reach, "right")
         return [events[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)]
 
 
@@ -97,11 +100,14 @@ def depth_maps(
     """MEASURES as (measure, lat, lon), and the counts."""
     (x, y), depth = axes, events.depth_km.to_numpy()
     windows = Windows(events.lon, events.lat, half_width_deg)
-    maps, counts = np.empty((len(MEASURES), len(y), len(x))), np.empty((len(y), len(x)), np.int32)
+    maps = np.empty((len(MEASURES), len(y), len(x)))
+    counts = np.empty((len(y), len(x)), np.int32)
 
     def fill(row: int) -> None:
-        members, random = windows.along_row(x, y[row]), np.random.default_rng(row)
-        counts[row], maps[:, row] = [len(own) for own in members], np.nan
+        members = windows.along_row(x, y[row])
+        random = np.random.default_rng(row)
+        counts[row] = [len(own) for own in members]
+        maps[:, row] = np.nan
         filled = np.flatnonzero(counts[row] >= percentiles.min_events)
         for first in range(0, len(filled), _NODES_AT_A_TIME):
             nodes = filled[first : first + _NODES_AT_A_TIME]
@@ -128,7 +134,9 @@ def fault_depths(
         near = slice(*np.searchsorted(lat, [fault.lat - reach_deg, fault.lat + reach_deg]))
         along, left = Frame(fault.lon, fault.lat, 90 - fault.strike).to_local(lon[near], lat[near])
         beside = (along >= -margin_km) & (along <= fault.length_km + margin_km) & (left <= margin_km)
-        beyond_km, depths, width_km = -left[beside] - margin_km, depth[near][beside], 0.0
+        beyond_km = -left[beside] - margin_km
+        depths = depth[near][beside]
+        width_km = 0.0
         while len(own := depths[beyond_km <= width_km]) and (wider := run * np.quantile(own, _SHARES[1])) > width_km:
             width_km = wider
         groups.append(own)

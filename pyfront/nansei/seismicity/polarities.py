@@ -31,8 +31,10 @@ class PolaritySearch:
     def grid(self) -> Floats:
         """Every double couple once, evenly: T axes on a Fibonacci spiral, and P axes turned about each."""
         count = round(2 * np.pi / np.radians(self.step_deg) ** 2)
-        azimuth, plunge = 137.50776 * np.arange(count), np.degrees(np.arcsin((np.arange(count) + 0.5) / count))
-        tension, level = direction(azimuth, plunge), direction(azimuth + 90, 0)
+        azimuth = 137.50776 * np.arange(count)
+        plunge = np.degrees(np.arcsin((np.arange(count) + 0.5) / count))
+        tension = direction(azimuth, plunge)
+        level = direction(azimuth + 90, 0)
         turn = np.linspace(0, np.pi, round(180 / self.step_deg), endpoint=False)[:, None, None]
         pressure = np.cos(turn) * level + np.sin(turn) * np.cross(tension, level)
         return np.stack(np.broadcast_arrays(tension, pressure), -2).reshape(-1, 2, 3)
@@ -43,13 +45,16 @@ class PolaritySearch:
         `picks` has event, polarity and weight, event by event. `rays[pick, trial]` starts with the best estimate.
         """
         codes, names = pd.factorize(picks.event)
-        counts, polarity, weight = np.bincount(codes), picks.polarity.to_numpy(), picks.weight.to_numpy()
+        counts = np.bincount(codes)
+        polarity = picks.polarity.to_numpy()
+        weight = picks.weight.to_numpy()
         first = np.concatenate([[0], counts.cumsum()])
         allowed = np.maximum(np.floor(np.outer(self.bad_share * counts, [1, 0.5]) + 0.5), 2).astype(int)
         accepted = count_accepting_trials(self.grid, first, rays, polarity, allowed, threads)
         rows, agrees = [], np.zeros(len(picks), bool)
         for n, name in enumerate(names):
-            own, chosen = slice(first[n], first[n + 1]), np.flatnonzero(accepted[n])
+            own = slice(first[n], first[n + 1])
+            chosen = np.flatnonzero(accepted[n])
             if len(chosen) > _MOST_AVERAGED:
                 chosen = np.random.default_rng(0).choice(chosen, _MOST_AVERAGED, replace=False)
             row, agrees[own] = self._describe(self.grid[chosen], rays[own, 0], polarity[own], weight[own])
@@ -66,8 +71,10 @@ class PolaritySearch:
         nearer = np.where(same.sum(1, keepdims=True) >= exchanged.sum(1, keepdims=True), same, exchanged)
         plane_deg = np.sqrt((np.degrees(np.arccos(nearer.clip(max=1))) ** 2).mean(0))
         amplitude = (rays @ best.T) ** 2 @ [1, -1]
-        agrees, counted = amplitude * polarity > 0, weight * np.sqrt(np.abs(amplitude))
-        misfit, distribution = counted[~agrees].sum() / max(counted.sum(), 1e-9), counted.sum() / weight.sum()
+        agrees = amplitude * polarity > 0
+        counted = weight * np.sqrt(np.abs(amplitude))
+        misfit = counted[~agrees].sum() / max(counted.sum(), 1e-9)
+        distribution = counted.sum() / weight.sum()
         gap_deg, takeoff_gap_deg = _gaps_deg(rays)
         passed = [
             grade
@@ -97,7 +104,8 @@ class PolaritySearch:
 
 def _preferred(acceptable: Floats) -> tuple[Floats, Bools]:
     """The mean tensor, once the farthest are left out a few at a time, and which mechanisms are near it."""
-    tensors, kept = np.einsum("mai,maj,a->mij", acceptable, acceptable, [1, -1]), np.arange(len(acceptable))
+    tensors = np.einsum("mai,maj,a->mij", acceptable, acceptable, [1, -1])
+    kept = np.arange(len(acceptable))
     while True:
         best = axes_of_matrix(tensors[kept].sum(0))
         angle = kagan_angle(acceptable[kept], best)

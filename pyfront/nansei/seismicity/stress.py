@@ -37,7 +37,8 @@ class Stress:
 
     def describe(self) -> dict[str, Any]:
         """An axis's cone holds `confidence` of the resamples' axes."""
-        (axes, ratio), (their_axes, their_ratios) = principal(self.tensor), principal(self.resamples)
+        axes, ratio = principal(self.tensor)
+        their_axes, their_ratios = principal(self.resamples)
         azimuth, plunge = azimuth_and_plunge(axes)
         apart = np.degrees(np.arccos(np.abs((axes * their_axes).sum(-1)).clip(max=1)))
         cones = np.quantile(apart, self.confidence, 0)
@@ -102,18 +103,19 @@ class StressInversion:
         each round scales the slip by the shear that the last one found (Beaucé et al. 2022).
         """
         pull, along_slip, squares = terms
-        pull, along_slip, squares = pull.reshape(-1, 5), along_slip.reshape(-1, 5), squares.reshape(-1, 25)
+        pull = pull.reshape(-1, 5)
+        along_slip = along_slip.reshape(-1, 5)
+        squares = squares.reshape(-1, 25)
         shares = np.array([1.0, 0.0] if self.planes == "given" else [0.5, 0.5])[:, None] * weights[:, None]
-        shear, x = np.ones(shares.shape), np.zeros((len(weights), 5))
+        shear = np.ones(shares.shape)
+        x = np.zeros((len(weights), 5))
         for _ in range(_ROUNDS):
             matrix = (shares.reshape(len(x), -1) @ squares).reshape(-1, 5, 5) + 1e-6 * weights.shape[1] * np.eye(5)
-            before, x = (
-                x,
-                np.linalg.solve(
-                    matrix,
-                    ((shares * (shear if self.variable_shear else 1)).reshape(len(x), -1) @ along_slip)[..., None],
-                )[..., 0],
-            )
+            before = x
+            x = np.linalg.solve(
+                matrix,
+                ((shares * (shear if self.variable_shear else 1)).reshape(len(x), -1) @ along_slip)[..., None],
+            )[..., 0]
             x /= np.maximum(np.linalg.norm(x, axis=1, keepdims=True), 1e-30)
             squared = (x[:, :, None] * x[:, None]).reshape(-1, 25) @ squares.T
             shear = np.sqrt(np.maximum(squared, 1e-18)).reshape(shares.shape)

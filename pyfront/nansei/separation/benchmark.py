@@ -18,7 +18,8 @@ def time_separate(
     observed[:, 1:][random.random((records, frequencies - 1)) < 0.02] = np.nan
     began = perf_counter()
     ours = separate(event, station, path, observed, station[:1])
-    our_s, began = (perf_counter() - began) / frequencies, perf_counter()
+    our_s = (perf_counter() - began) / frequencies
+    began = perf_counter()
     design = np.column_stack([np.eye(events)[event], np.delete(np.eye(stations), station[0], 1)[station], path])
     theirs = np.linalg.lstsq(design, observed[:, 0])[0]
     their_s = perf_counter() - began

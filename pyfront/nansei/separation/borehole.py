@@ -67,8 +67,10 @@ class GeneticSearch:
 
     def run(self, log: Soil, ratio: Ratio, seed: int) -> tuple[Soil, Floats]:
         """The best column, and the least misfit of each generation. The first half fit only the amplitude."""
-        random, ranges = np.random.default_rng(seed), self.ranges(log, ratio.sensor_depth_m)
-        genes, course = random.random((self.population, len(ranges) + 3, _BITS)) < 0.5, []
+        random = np.random.default_rng(seed)
+        ranges = self.ranges(log, ratio.sensor_depth_m)
+        genes = random.random((self.population, len(ranges) + 3, _BITS)) < 0.5
+        course = []
         for generation in range(self.generations):
             amplitude, phase = ratio.misfits(_column(_decode(genes).astype(np.float32), log, ranges))
             misfit = amplitude + phase if generation >= self.generations // 2 else amplitude

@@ -33,7 +33,8 @@ class Terms:
 
 def connected_to(reference: int, event: Ints, station: Ints) -> Bools:
     """The records that a chain of records joins to a station."""
-    events, size = event.max() + 1, event.max() + station.max() + 2
+    events = event.max() + 1
+    size = event.max() + station.max() + 2
     group = connected_components(
         sparse.coo_array((np.ones(len(event)), (event, events + station)), (size, size)), False
     )[1]
@@ -44,10 +45,12 @@ def separate(
     event: Ints, station: Ints, path: Floats, observed: Floats, references: Ints, progress: Progress = no_progress
 ) -> Terms:
     """`observed` is (record, frequency), with NaN where missing. The references' mean site term is 0."""
-    counts, frequencies = (event.max() + 1, station.max() + 1, path.shape[1]), observed.shape[1]
+    counts = (event.max() + 1, station.max() + 1, path.shape[1])
+    frequencies = observed.shape[1]
     if min(counts[:2]) > MAX_DENSE_UNKNOWNS:
         raise InputError(f"Both the events and the stations are over {MAX_DENSE_UNKNOWNS:,}. Split the region.")
-    found, residual = np.full((2, sum(counts), frequencies), np.nan), np.full(observed.shape, np.nan)
+    found = np.full((2, sum(counts), frequencies), np.nan)
+    residual = np.full(observed.shape, np.nan)
     alike: dict[bytes, list[int]] = {}
     for column, known in enumerate(np.isfinite(observed).T):
         alike.setdefault(known.tobytes(), []).append(column)
@@ -69,12 +72,15 @@ def _solve(
         sparse.csc_array((np.ones(len(event)), (np.arange(len(event)), n)), (len(event), size))
         for n, size in ((event, events), (station, stations))
     ]
-    design, is_gone = sparse.hstack([*members, sparse.csc_array(path)], "csc"), np.zeros(sum(counts), bool)
+    design = sparse.hstack([*members, sparse.csc_array(path)], "csc")
+    is_gone = np.zeros(sum(counts), bool)
     is_gone[slice(events) if events > stations else slice(events, events + stations)] = True
     gone, kept = design[:, is_gone], design[:, ~is_gone]
-    normal, records = (kept.T @ kept).toarray(), np.diff(gone.indptr)
+    normal = (kept.T @ kept).toarray()
+    records = np.diff(gone.indptr)
     scale = 1 / np.sqrt(np.where(normal.diagonal() > 0, normal.diagonal(), 1))
-    share, coupling = np.where(records > 0, 1 / np.maximum(records, 1), 0), (gone.T @ kept).tocsr()
+    share = np.where(records > 0, 1 / np.maximum(records, 1), 0)
+    coupling = (gone.T @ kept).tocsr()
     follows = sparse.diags_array(share) @ coupling
     values, vectors = eigh((normal - (coupling.T @ follows).toarray()) * scale * scale[:, None], driver="evd")
     is_null = values < _NULL * max(values[-1], 1)
@@ -91,9 +97,12 @@ def _solve(
     # from the sites to the sources. A term that then changes along a null vector is undetermined.
     order = np.argsort(np.concatenate([np.flatnonzero(is_gone), np.flatnonzero(~is_gone)]))
     depends = sparse.vstack([-follows, sparse.eye_array(len(scale))], "csr")[order]
-    own, weight = np.append(share, np.zeros(len(scale)))[order], np.zeros(len(order))
-    weight[events + references], sign = 1 / len(references), np.repeat([1, -1, 0], counts)
-    level, variance = weight @ depends @ basis, own * (1 + 2 * sign * weight) + sign**2 * (weight**2 @ own)
+    own = np.append(share, np.zeros(len(scale)))[order]
+    weight = np.zeros(len(order))
+    weight[events + references] = 1 / len(references)
+    sign = np.repeat([1, -1, 0], counts)
+    level = weight @ depends @ basis
+    variance = own * (1 + 2 * sign * weight) + sign**2 * (weight**2 @ own)
     is_free = np.diff(design.indptr) == 0
     is_free |= (sign != 0) & is_free[events + references].any()
     for first in range(0, len(order), _TERMS_AT_A_TIME):

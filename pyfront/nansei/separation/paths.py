@@ -49,7 +49,9 @@ class PathModel:
         along = np.linspace(0, 1, _POINTS_ON_A_PATH)[:, None]
         start, end = (unit_vectors(*ends.T[:2])[:, None] for ends in (sources, receivers + 1e-7))
         lon, lat = lon_lat_of(start + along * (end - start))
-        lines, taken, shares = shapely.linestrings(wrap_lon(lon, self.centre_lon), lat), shapely.Polygon(), []
+        lines = shapely.linestrings(wrap_lon(lon, self.centre_lon), lat)
+        taken = shapely.Polygon()
+        shares = []
         for area in self.areas.values():
             own, taken = area.difference(taken), area.union(taken)
             shapely.prepare(own)

@@ -41,16 +41,19 @@ class Soil:
         """At a depth, for unit motion at the surface: the motion there, and twice its rising wave."""
         dtype = np.result_type(self.vs_m_s, np.complex64)
         motion = np.ones((*self.vs_m_s.shape[:-1], len(frequency_hz)), dtype)
-        stress, log_f = np.zeros_like(motion), np.log(frequency_hz).astype(self.vs_m_s.dtype)
+        stress = np.zeros_like(motion)
+        log_f = np.log(frequency_hz).astype(self.vs_m_s.dtype)
         omega = (2 * np.pi * frequency_hz).astype(log_f.dtype)
         for n, thickness in enumerate(np.diff(self.top_m[self.top_m <= depth_m], append=depth_m).tolist()):
             if n == 0 or self.damping.shape[-2] > 1:
                 alpha, beta, gamma = np.moveaxis(self.damping[..., n, :, None], -2, 0)
                 root = np.sqrt(1 + 2j * (np.exp(-beta * log_f) / (2 * alpha) + gamma))  # the modulus is G (1 + 2ih)
                 per_root = 1 / root
-            speed, density = self.vs_m_s[..., n, None], float(self.density[n])
+            speed = self.vs_m_s[..., n, None]
+            density = float(self.density[n])
             cos, sin = _cos_and_sin(per_root * (omega * thickness / speed))
-            impedance, compliance = density * speed * root, per_root * (1 / (density * speed))
+            impedance = density * speed * root
+            compliance = per_root * (1 / (density * speed))
             motion, stress = cos * motion + sin * compliance * stress, cos * stress - sin * impedance * motion
         return motion, motion - 1j * stress * compliance
 
@@ -77,10 +80,16 @@ class Soil:
 
 def _cos_and_sin(angle: Floats) -> tuple[Floats, Floats]:
     """From real functions, which NumPy vectorises. Waves that are damped away are kept from overflow."""
-    turn, loss = np.ascontiguousarray(angle.real), angle.imag.clip(-12, 12)
+    turn = np.ascontiguousarray(angle.real)
+    loss = angle.imag.clip(-12, 12)
     cos, sin, grown = np.cos(turn), np.sin(turn), np.exp(loss)
-    cosh, sinh, parts = (grown + 1 / grown) / 2, (grown - 1 / grown) / 2, np.empty((2, *angle.shape), angle.dtype)
-    parts[0].real, parts[0].imag, parts[1].real, parts[1].imag = cos * cosh, -sin * sinh, sin * cosh, cos * sinh
+    cosh = (grown + 1 / grown) / 2
+    sinh = (grown - 1 / grown) / 2
+    parts = np.empty((2, *angle.shape), angle.dtype)
+    parts[0].real = cos * cosh
+    parts[0].imag = -sin * sinh
+    parts[1].real = sin * cosh
+    parts[1].imag = cos * sinh
     return parts[0], parts[1]
 
 

@@ -29,7 +29,9 @@ def fit_source(frequency_hz: Floats, spectrum_nm: Floats, moment_nm: float) -> d
             "flag": "too few frequencies"
         }
     weight = np.gradient(np.log(frequency_hz))[known]
-    f, observed, weight = frequency_hz[known], np.log10(spectrum_nm[known]), weight / weight.sum()
+    f = frequency_hz[known]
+    observed = np.log10(spectrum_nm[known])
+    weight = weight / weight.sum()
 
     def levels(corner_hz: Any, fmax_hz: Any) -> tuple[Floats, Floats]:
         each = observed - np.log10(source_shape(f, corner_hz, np.maximum(fmax_hz, corner_hz)))

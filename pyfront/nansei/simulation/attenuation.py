@@ -86,7 +86,8 @@ def fit_relaxation(attenuation: Attenuation, lowest_q: float) -> Relaxation:
 
 def _best_frequencies(band: Floats, count: int, strongest_loss: float) -> Floats:
     """Evenly spaced in log frequency; the spread is the best for the weakest and strongest loss."""
-    centre, ratio = np.sqrt(band[0] * band[-1]), max(band[-1] / band[0], 4.0)
+    centre = np.sqrt(band[0] * band[-1])
+    ratio = max(band[-1] / band[0], 4.0)
     places = (np.arange(count) - (count - 1) / 2) / max(count - 1, 1)
     trials = centre * ratio ** (np.linspace(0.4, 1.6, 121)[:, None] * places)
     weights, errors = _fit_weights(band, trials, np.array([[1e-6], [strongest_loss]]))

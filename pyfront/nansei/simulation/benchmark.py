@@ -40,7 +40,8 @@ def benchmark_problem(cells: tuple[int, int, int], steps: int) -> Simulation:
     def spread(low: float, high: float) -> list[float]:
         return np.linspace(low, high, 2 * int(np.ceil((high - low) / (40 * _SPACING_KM))) + 1)[1::2].tolist()
 
-    pulse, tensor = Pulse("cosine", 2.0), double_couple(*_MECHANISM, _MOMENT_NM)
+    pulse = Pulse("cosine", 2.0)
+    tensor = double_couple(*_MECHANISM, _MOMENT_NM)
     return Simulation(
         Region((-x_km, x_km), (-y_km, y_km), bottom_km, _SPACING_KM),
         model,
@@ -82,7 +83,8 @@ def time_openswpc(binary: Path, plan: Plan, threads: int, folder: Path) -> float
 
 def memory_bandwidth(threads: int) -> float:
     """Bytes a second, read and written, when the threads change large arrays in place as the solver does."""
-    arrays, best_s = [np.ones(200_000_000 // threads, np.float32) for _ in range(threads)], np.inf
+    arrays = [np.ones(200_000_000 // threads, np.float32) for _ in range(threads)]
+    best_s = np.inf
     with ThreadPoolExecutor(threads) as pool:
         for _ in range(5):
             began = perf_counter()

@@ -61,8 +61,14 @@ class Checkpoints:
         every_steps: int | None,
         keep: bool,
     ) -> None:
-        self.plan, self.every_steps, self.resumed_from, self.saving_s = plan, every_steps, 0, 0.0
-        self._store, self._identity, self._stopping, self._keep = store, identity, stopping, keep
+        self.plan = plan
+        self.every_steps = every_steps
+        self.resumed_from = 0
+        self.saving_s = 0.0
+        self._store = store
+        self._identity = identity
+        self._stopping = stopping
+        self._keep = keep
         self._latest: Path | None = None
         self._last_save_s: float | None = None
         self._not_before = 0.0
@@ -106,7 +112,9 @@ class Checkpoints:
 
     def consider(self, done: int, arrays: list[Floats], next_batch_s: float, check: Callable[[], None]) -> None:
         """Save if it is time to, once `check` has passed, and raise StoppedAtCheckpoint if the segment is over."""
-        ranks, stopping, now = self._store.ranks, self._stopping, time.monotonic()
+        ranks = self._store.ranks
+        stopping = self._stopping
+        now = time.monotonic()
         guess_s = arrays[0].nbytes * max(1 / _RANK_WRITE_RATE, ranks.size / _TOTAL_WRITE_RATE)
         spare_s = stopping.deadline - now - 2 * (self._last_save_s or guess_s) - 2 * next_batch_s
         is_over = stopping.is_signalled or (spare_s < 0 and now >= self._not_before)

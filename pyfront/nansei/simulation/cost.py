@@ -47,8 +47,11 @@ def rank_bytes(plan: Plan) -> float:
 
 def _mean_slots(plan: Plan) -> float:
     """Memory variables a strain: all mechanisms at the depths of layers with strong loss, and a third elsewhere."""
-    relaxation, survey, simulation = plan.relaxation, plan.survey, plan.simulation
-    mechanisms, is_strong = len(relaxation.frequencies_hz), np.zeros(plan.z.cells, bool)
+    relaxation = plan.relaxation
+    survey = plan.survey
+    simulation = plan.simulation
+    mechanisms = len(relaxation.frequencies_hz)
+    is_strong = np.zeros(plan.z.cells, bool)
     if mechanisms < GRAIN or not simulation.attenuation.coarse_grained:
         return mechanisms
     for layer in survey.present:

@@ -36,7 +36,8 @@ class DepthAxis(Axis):
     def _table(self) -> tuple[Floats, Floats]:
         """Indices, and their depths in cubes, continued far beyond both ends."""
         assert self.grown is not None
-        index, far = np.arange(len(self.grown)) / _SAMPLES_A_CELL, 1e6
+        index = np.arange(len(self.grown)) / _SAMPLES_A_CELL
+        far = 1e6
         slope = (self.grown[-1] - self.grown[-2]) * _SAMPLES_A_CELL
         return np.append(index, index[-1] + far), np.append(self.grown, self.grown[-1] + slope * far)
 
@@ -61,7 +62,8 @@ def speeds_by_depth(
     model: EarthModel, survey: Survey, relaxation: Relaxation, edges_km: Floats
 ) -> tuple[Floats, Floats]:
     """The slowest wave and the fastest, unrelaxed, between each two depths; inf and 0 in the air."""
-    slowest, fastest = np.full(len(edges_km) - 1, np.inf), np.zeros(len(edges_km) - 1)
+    slowest = np.full(len(edges_km) - 1, np.inf)
+    fastest = np.zeros(len(edges_km) - 1)
     edges_km = np.minimum(edges_km, survey.ranges_km[:, 1].max() - 1e-6)  # the absorber continues the bottom
     for layer in survey.present:
         top_km, base_km = survey.ranges_km[layer]
@@ -75,7 +77,8 @@ def speeds_by_depth(
 def coarsened(cubes: Axis, allowed: Floats, ground_km: float, bottom_km: float, absorber_cells: int) -> DepthAxis:
     """`allowed[k]` is the tallest cell, in widths, for the depths of cube k. No cell is taller than one under it."""
     allowed = np.minimum.accumulate(np.clip(allowed, 1, _TALLEST)[::-1])[::-1]
-    first, bottom = math.ceil(cubes.index(ground_km)) + _CUBES_UNDER_GROUND, float(cubes.index(bottom_km))
+    first = math.ceil(cubes.index(ground_km)) + _CUBES_UNDER_GROUND
+    bottom = float(cubes.index(bottom_km))
     heights, depth = [1.0], 0.0
     while depth < bottom:
         limit = allowed[min(int(depth), len(allowed) - 1)] if len(heights) > (first + 3) * _SAMPLES_A_CELL else 1

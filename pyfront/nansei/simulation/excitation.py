@@ -53,7 +53,9 @@ class Excitation:
 def _turn(plan: Plan, points: Points) -> Floats:
     """From east, north and down to the grid's axes, at each point."""
     angle = plan.simulation.region.x_axis_angle(points.x_km, points.y_km)
-    cos, sin, zero = np.cos(angle), np.sin(angle), np.zeros_like(angle)
+    cos = np.cos(angle)
+    sin = np.sin(angle)
+    zero = np.zeros_like(angle)
     return np.moveaxis(np.array([[cos, sin, zero], [-sin, cos, zero], [zero, zero, zero + 1]]), -1, 0)
 
 
@@ -66,7 +68,8 @@ def stress_on_grid_axes(plan: Plan, points: Points, tensors: Floats) -> Floats:
 def _on_grid_axes(plan: Plan) -> tuple[Floats, Floats]:
     """Each source as six stresses over one cell, and as three tractions over one face."""
     sources, h = plan.simulation.sources, plan.x.spacing_km
-    tensors, forces = np.zeros((len(sources), 6)), np.zeros((len(sources), 3))
+    tensors = np.zeros((len(sources), 6))
+    forces = np.zeros((len(sources), 3))
     for n, source in enumerate(sources):
         if source.tensor_nm is not None:
             tensors[n] = source.tensor_nm

@@ -15,7 +15,8 @@ def source_box(plan: Plan, part: Part) -> tuple[Floats, Floats]:
 
     The rows nearest to the sources count as one width each, since forerunners spread by cells and not by km.
     """
-    sources, rows = plan.sources, plan.z.index(plan.sources.depth_km)
+    sources = plan.sources
+    rows = plan.z.index(plan.sources.depth_km)
     places = [plan.x.index(sources.x_km) - part.held[0].start, plan.y.index(sources.y_km) - part.held[1].start]
     box = np.array([[np.floor(values.min()), np.ceil(values.max())] for values in (*places, rows)])
     index = np.arange(plan.z.cells)

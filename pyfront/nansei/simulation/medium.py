@@ -97,7 +97,8 @@ class LocalModel:
 def new_solver(plan: Plan, part: Part, ranks: Ranks) -> Solver:
     nx, ny = map(len, part.held)
     tile_rows = _tile_rows(nx, plan.z.cells + 2 * REACH)
-    shape, mechanisms = (nx, ny, plan.z.cells), len(plan.relaxation.frequencies_hz)
+    shape = (nx, ny, plan.z.cells)
+    mechanisms = len(plan.relaxation.frequencies_hz)
     return Solver(
         shape, part.neighbours, ranks.fortran_handle, ranks.threads, tile_rows, mechanisms, 1 / plan.z.heights
     )

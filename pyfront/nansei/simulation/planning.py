@@ -77,7 +77,8 @@ class Plan:
             found.append(
                 f"Q is off by up to {self.relaxation.q_error:.0%} within band_hz. Narrow it, or add mechanisms."
             )
-        highest_hz, band = min(self.pulse_hz, self.resolved_hz), simulation.attenuation.band_hz
+        highest_hz = min(self.pulse_hz, self.resolved_hz)
+        band = simulation.attenuation.band_hz
         if len(self.relaxation.frequencies_hz) and not band[0] <= highest_hz <= 1.25 * band[1]:
             found.append(
                 f"The waves reach {highest_hz:.3g} Hz, but Q holds only over {band[0]:g} to {band[1]:g} Hz. "
@@ -176,8 +177,11 @@ def _depths(
     simulation: Simulation, survey: Survey, relaxation: Relaxation, fastest_km_s: float, slowest_km_s: float
 ) -> tuple[DepthAxis, float, float]:
     """The vertical axis, the longest stable step, and the highest frequency that it resolves."""
-    region, model, absorber_cells = simulation.region, simulation.model, simulation.absorber.cells
-    h, cubes = region.spacing_km, Axis.down(region, model.sea_level_km, survey.ground_km[0], absorber_cells)
+    region = simulation.region
+    model = simulation.model
+    absorber_cells = simulation.absorber.cells
+    h = region.spacing_km
+    cubes = Axis.down(region, model.sea_level_km, survey.ground_km[0], absorber_cells)
     resolved_hz = slowest_km_s / (POINTS_PER_WAVELENGTH * h)
     if not region.coarsen:
         return DepthAxis(cubes.first_km, h, cubes.cells), COURANT_LIMIT * h / fastest_km_s, resolved_hz

@@ -23,7 +23,8 @@ _FORCE_N = 1e12
 
 def force_plan(survey: Plan, station: int, component: int, highest_hz: float) -> Plan:
     """`survey` has the trial points as its sources. The run lasts until the pulse has passed the end of its time."""
-    pulse, place = Pulse("gaussian", SIGMA_PERIODS / highest_hz), survey.stations[[station]]
+    pulse = Pulse("gaussian", SIGMA_PERIODS / highest_hz)
+    place = survey.stations[[station]]
     source = Source(place.x_km[0], place.y_km[0], place.depth_km[0], pulse, force_n=_FORCE_N * np.eye(3)[component])
     every_s = survey.dt_s * max(1, int(1 / (_SAMPLES_A_PERIOD * highest_hz * survey.dt_s)))
     simulation = replace(

@@ -108,7 +108,9 @@ def _step_through(
     checkpoints: Checkpoints | None,
 ) -> tuple[Floats, float]:
     """The seconds in each phase, and in all, with those of the segments before."""
-    frames, between_peaks, steps = snapshot_steps(plan), peak_interval(plan), plan.steps
+    frames = snapshot_steps(plan)
+    between_peaks = peak_interval(plan)
+    steps = plan.steps
     seconds = np.zeros(len(PHASES) + 1)
 
     def state(step: int) -> list[Floats]:
@@ -136,7 +138,8 @@ def _step_through(
         if stop in frames:
             recording.frames[frames.index(stop)] = solver.snapshot()
         # Ranks must agree on the batches, and so on the pace.
-        step_s, done = ranks.total((perf_counter() - began) / (stop - done)) / ranks.size, stop
+        step_s = ranks.total((perf_counter() - began) / (stop - done)) / ranks.size
+        done = stop
         batch = min(2 * batch, math.ceil(_BATCH_S / step_s), _STEPS_BETWEEN_CHECKS)
         if done % _STEPS_BETWEEN_CHECKS == 0 or done == steps:
             check()
@@ -150,7 +153,9 @@ def _step_through(
 def _check_bounded(plan: Plan, part: Part, solver: Solver, done: int) -> None:
     count, (i, j, k) = solver.runaway(_RUNAWAY_SPEED)
     if count:
-        x, y, depth = plan.x.km(i + part.held[0].start), plan.y.km(j + part.held[1].start), plan.z.km(k)
+        x = plan.x.km(i + part.held[0].start)
+        y = plan.y.km(j + part.held[1].start)
+        depth = plan.z.km(k)
         in_region = plan.simulation.region.contains(x, y) and depth <= plan.simulation.region.bottom_km
         raise ComputationError(
             f"The wavefield blew up by step {done:,} (t = {plan.dt_s * (plan.first_step + done):.4g} s), around "

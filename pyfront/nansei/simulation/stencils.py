@@ -31,7 +31,8 @@ Term = tuple[Field, Ints, Ints, Ints, Floats]
 class Stencils:
     def __init__(self, local: LocalModel) -> None:
         self._plan, self._part, self._model = local.plan, local.part, local.model
-        self._sea_level, self._has_water = local.sea_level, local.water_layers > 0
+        self._sea_level = local.sea_level
+        self._has_water = local.water_layers > 0
         self._ground = local.ground()
         padded = np.pad(self._ground, 1, mode="edge")
         self._deepest_beside = np.lib.stride_tricks.sliding_window_view(padded, (3, 3)).max((-1, -2))
@@ -42,7 +43,8 @@ class Stencils:
 
     def touching(self, points: Points) -> Ints:
         """The points whose stencils may reach this rank's nodes."""
-        i, j = self._plan.x.index(points.x_km), self._plan.y.index(points.y_km)
+        i = self._plan.x.index(points.x_km)
+        j = self._plan.y.index(points.y_km)
         x, y = self._part.held
         return np.flatnonzero((i > x.start - 3) & (i < x.stop + 2) & (j > y.start - 3) & (j < y.stop + 2))
 
@@ -133,7 +135,8 @@ class Stencils:
         """The solid's vertical strain rate at the sea floor, from the pressure in the cell that it cuts."""
         if i.shape[1] == CUBIC:  # the outer columns borrow the strain of the inner, to stay within the halo
             i, j = i[:, [1, 1, 2, 2]], j[:, :, [1, 1, 2, 2]]
-        floor, deepest = self._ground[_column(Field.VZ, i, j)], self._deepest_beside[_column(Field.VZ, i, j)]
+        floor = self._ground[_column(Field.VZ, i, j)]
+        deepest = self._deepest_beside[_column(Field.VZ, i, j)]
         cut = np.maximum(np.ceil(floor - 0.5).astype(int), 1)
         solid = np.clip(cut + 0.5 - floor, 0, 1)
         softness, coupling = (values[:, None, None] for values in self._floor_material(points))
@@ -160,7 +163,8 @@ class Stencils:
 
     def _usable_nodes(self, field: Field, i: Ints, j: Ints, in_water: Bools) -> tuple[Ints, Ints]:
         """The first and last node of each column that lie in the point's medium."""
-        ground, lowered = self._ground[_column(field, i, j)], field.stagger[2] / 2
+        ground = self._ground[_column(field, i, j)]
+        lowered = field.stagger[2] / 2
         is_sea = self._is_sea(ground)
         first_solid = np.ceil(ground - lowered)
         last_water = first_solid - 1

@@ -38,7 +38,8 @@ class View:
             columns = np.flatnonzero(part.owns(i, np.array(part.own[1].start)))
             rows = np.flatnonzero(part.owns(np.array(part.own[0].start), j))
         else:
-            columns, rows = np.flatnonzero(part.owns(i, j)), np.arange(len(self.depth_km))
+            columns = np.flatnonzero(part.owns(i, j))
+            rows = np.arange(len(self.depth_km))
         row, column = (index.ravel() for index in np.meshgrid(rows, columns, indexing="ij"))
         flat = row * len(self.x_km) + column
         if self.depth_km is None:
@@ -104,7 +105,8 @@ def _ground_view(plan: Plan, stride: int) -> View:
 
 
 def _section_view(plan: Plan, name: str, section: Section, stride: int) -> View:
-    start, end = np.array(section.from_km, float), np.array(section.to_km, float)
+    start = np.array(section.from_km, float)
+    end = np.array(section.to_km, float)
     length_km = float(np.hypot(*(end - start)))
     if not (length_km > 0 and plan.simulation.region.contains(*np.array([start, end]).T).all()):
         raise InputError(

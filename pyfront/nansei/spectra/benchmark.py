@@ -20,14 +20,17 @@ def numpy_grid_search(ratios: Floats, fall: Floats, level: float) -> Floats:
     misfit = np.zeros((len(fall), len(fall)))
     for values, its_fall in zip(ratios.T, fall.T, strict=True):
         values = np.sort(values[~np.isnan(values)])
-        model, sums = level + its_fall - its_fall[:, None], np.concatenate([[0], np.cumsum(values)])
+        model = level + its_fall - its_fall[:, None]
+        sums = np.concatenate([[0], np.cumsum(values)])
         below = np.searchsorted(values, model)
         misfit += (2 * below - len(values)) * model + sums[-1] - 2 * sums[below]
     return misfit
 
 
 def time_pairs(events: int = 4227, pair_count: int = 268_000, sites: int = 20, checked: int = 300) -> dict[str, str]:
-    random, bands, windows = np.random.default_rng(4), Bands(0.2, 20, 15, 10.24, 0.2, 3), 60
+    random = np.random.default_rng(4)
+    bands = Bands(0.2, 20, 15, 10.24, 0.2, 3)
+    windows = 60
     log_moment = np.log(1e13) + random.exponential(1.8, events)
     corner_hz = 6 * np.exp((np.log(1e13) - log_moment) / 3 + random.normal(0, 0.3, events))
     amplitude = random.standard_normal((events, sites * windows, bands.count), np.float32)

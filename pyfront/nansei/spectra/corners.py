@@ -73,10 +73,12 @@ def measure_corners(
     if jointly and events.fc_hz.notna().any():
         used = fits[["first", "second"]].to_numpy()
         corner_hz, sigma, log_moment = solve_jointly(fitter, used, events.fc_hz.to_numpy(), log_moment, known)
-        events["fc_hz"], events["fc_sigma_log10"] = corner_hz, sigma / np.log(10)
+        events["fc_hz"] = corner_hz
+        events["fc_sigma_log10"] = sigma / np.log(10)
         at_bound = np.isclose(corner_hz[:, None], fitter.corner_range_hz).any(1)
     events["fc_sigma_log10"] = np.hypot(events.fc_sigma_log10, _METHOD_BIAS / np.log(10))
-    events["moment_nm"], events["moment_from"] = np.where(known, moment_nm, np.exp(log_moment)), moment_from
+    events["moment_nm"] = np.where(known, moment_nm, np.exp(log_moment))
+    events["moment_from"] = moment_from
     outside = (events.fc_hz < events.lowest_hz) | (events.fc_hz > events.highest_hz)
     events["flag"] = np.select([at_bound, outside], ["at bound", "outside band"], "")
     fits = fits.assign(first_fc_hz=fitter.corners_hz[fits.first_node], second_fc_hz=fitter.corners_hz[fits.second_node])
@@ -85,7 +87,8 @@ def measure_corners(
 
 def _by_event(fitter: RatioFitter, fits: pd.DataFrame, count: int, is_settled: Bools) -> tuple[pd.DataFrame, Floats]:
     """Log means over the pairs that measure each event, and each pair's weight in its two events."""
-    event, node = fits[["first", "second"]].to_numpy(), fits[["first_node", "second_node"]].to_numpy()
+    event = fits[["first", "second"]].to_numpy()
+    node = fits[["first_node", "second_node"]].to_numpy()
     measures = ~(is_settled[event] & fits.is_free.to_numpy(bool)[:, None])
     at_bound = measures & np.isin(node, [0, len(fitter.corners_hz) - 1])
     used = measures & ~at_bound
@@ -110,7 +113,8 @@ def _errors(fitter: RatioFitter, fits: pd.DataFrame, weights: Floats, events: pd
     """Of ln fc. An event's pairs all share its own records, so its stations, not its pairs, are what is independent."""
     step = 1e-4
     slope = (fitter.bands.corner_fall(fitter.corners_hz * np.exp(step)) - fitter.fall) / step
-    pairs, nodes = fits[["first", "second"]].to_numpy(), fits[["first_node", "second_node"]].to_numpy()
+    pairs = fits[["first", "second"]].to_numpy()
+    nodes = fits[["first_node", "second_node"]].to_numpy()
     pull = record_influence(
         fitter.coda, pairs, fitter.fall, slope, nodes, fits.level.to_numpy(), fits.is_free.to_numpy(bool), weights
     )
@@ -125,12 +129,15 @@ def _solve_moments(ratios: pd.DataFrame, log_moment: Floats, known: Bools) -> tu
 
     Also returns which unknown moments the ratios tie, and which of them lead to a known one.
     """
-    count, ends = len(known), ratios[["first", "second"]].to_numpy()
+    count = len(known)
+    ends = ratios[["first", "second"]].to_numpy()
     links = sparse.csr_array(
         (np.tile([1.0, -1.0], len(ends)), ends.ravel(), 2 * np.arange(len(ends) + 1)), (len(ends), count)
     )
-    unknown, misfit = links[:, ~known], ratios.level.to_numpy() - links @ log_moment
-    change, weight = np.zeros((~known).sum()), np.ones(len(ends))
+    unknown = links[:, ~known]
+    misfit = ratios.level.to_numpy() - links @ log_moment
+    change = np.zeros((~known).sum())
+    weight = np.ones(len(ends))
     _, group = connected_components(links.T @ links, directed=False)
     anchored = np.isin(group, group[known])
     for _ in range(10):

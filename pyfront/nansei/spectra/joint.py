@@ -26,7 +26,8 @@ def solve_jointly(
     fitter: RatioFitter, pairs: Ints, corner_hz: Floats, log_moment: Floats, known: Bools
 ) -> tuple[Floats, Floats, Floats]:
     """From first guesses: corners, the errors of their logarithms, and ln moments, of which the `known` stay."""
-    coda, start = fitter.coda, np.column_stack([np.log(corner_hz), log_moment])
+    coda = fitter.coda
+    start = np.column_stack([np.log(corner_hz), log_moment])
     start[np.isnan(corner_hz), 0] = np.nanmedian(start[:, 0])
     best = _descend(fitter, coda, pairs, start, known)
     # Stations are what is independent, so the error is from leaving groups of them out in turn.

@@ -26,9 +26,11 @@ def ground_velocity(channel: Channel, shortest_s: float) -> tuple[Floats, Floats
     if (gap_s := (np.diff(known).max() - 1) / channel.rate_hz) > shortest_s / 20:
         raise WaveformError("the record has a gap", f"of {gap_s:.1f} s")
     samples = np.arange(known[0], known[-1] + 1)
-    data, own_s = np.interp(samples, known, channel.data[known]), samples / channel.rate_hz
+    data = np.interp(samples, known, channel.data[known])
+    own_s = samples / channel.rate_hz
     if channel.motion == "acceleration":
-        data, own_s = np.cumsum(data - np.median(data)) / channel.rate_hz, own_s + 0.5 / channel.rate_hz
+        data = np.cumsum(data - np.median(data)) / channel.rate_hz
+        own_s = own_s + 0.5 / channel.rate_hz
     elif channel.motion == "displacement":
         data = np.gradient(data) * channel.rate_hz
     block = max(1, int(shortest_s * channel.rate_hz / _SAMPLES_A_PERIOD))
@@ -43,7 +45,8 @@ def _drift(velocity: Floats, smoothing: int) -> Floats:
 
     Strong motion would pull the fit, so each round weighs a sample by how quiet the last one left it.
     """
-    time, weight = np.linspace(0, 1, len(velocity)), np.ones(len(velocity))
+    time = np.linspace(0, 1, len(velocity))
+    weight = np.ones(len(velocity))
     for _ in range(6):
         # Sums from each sample to the end give the fit for a bend at that sample.
         s0, s1, s2, y0, y1 = np.cumsum((weight * [time**0, time, time**2, velocity, velocity * time])[:, ::-1], 1)[

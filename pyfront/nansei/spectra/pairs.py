@@ -43,7 +43,8 @@ def pack_coda(spectra: Spectra, events: pd.Series, windows: int) -> Coda:
 def find_pairs(lon: Floats, lat: Floats, magnitude: Floats, within_km: float, magnitude_gap: float) -> Ints:
     """(pair, [larger, smaller]) for events near enough, and different enough in size."""
     places = EARTH_RADIUS_KM * unit_vectors(lon, lat)
-    tree, chord_km = KDTree(places), 2 * EARTH_RADIUS_KM * np.sin(min(within_km / (2 * EARTH_RADIUS_KM), np.pi / 2))
+    tree = KDTree(places)
+    chord_km = 2 * EARTH_RADIUS_KM * np.sin(min(within_km / (2 * EARTH_RADIUS_KM), np.pi / 2))
     pairs, count = [np.zeros((0, 2), np.int32)], 0
     for larger, place in enumerate(places):
         near = np.sort(tree.query_ball_point(place, chord_km))

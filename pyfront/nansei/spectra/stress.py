@@ -64,7 +64,8 @@ def smoothed_maps(
     events: pd.DataFrame, radius_km: float, spacing_deg: float, min_events: int, split_km: float
 ) -> xr.Dataset:
     """The log mean within `radius_km` of each node, for the events above `split_km` and for the rest."""
-    lon, lat = wrap_lon(events.lon, events.lon.iloc[0]), events.lat.to_numpy()
+    lon = wrap_lon(events.lon, events.lon.iloc[0])
+    lat = events.lat.to_numpy()
     margins = radius_km / KM_PER_DEGREE / np.array([max(np.cos(np.radians(np.abs(lat).max())), 0.1), 1])
     bounds = [
         (np.floor((v.min() - m) / spacing_deg), np.ceil((v.max() + m) / spacing_deg) + 1)
@@ -74,7 +75,8 @@ def smoothed_maps(
         raise InputError(f"[maps] spacing_deg = {spacing_deg:g} gives over {MAX_MAP_NODES:,} nodes. Raise it.")
     x, y = (spacing_deg * np.arange(*pair) for pair in bounds)
     nodes = KDTree(EARTH_RADIUS_KM * unit_vectors(x, y[:, None]).reshape(-1, 3))
-    total, count = np.zeros((2, len(y) * len(x))), np.zeros((2, len(y) * len(x)), np.int32)
+    total = np.zeros((2, len(y) * len(x)))
+    count = np.zeros((2, len(y) * len(x)), np.int32)
     for place, is_deep, value in zip(
         EARTH_RADIUS_KM * unit_vectors(lon, lat),
         events.depth_km >= split_km,
@@ -85,7 +87,8 @@ def smoothed_maps(
         total[int(is_deep), near] += value
         count[int(is_deep), near] += 1
     mean = np.where(count >= min_events, np.exp(total / np.maximum(count, 1)), np.nan)
-    axes, shape = ("depth_range", "lat", "lon"), (2, len(y), len(x))
+    axes = ("depth_range", "lat", "lon")
+    shape = (2, len(y), len(x))
     return xr.Dataset(
         {
             "stress_drop_mpa": (axes, mean.reshape(shape), {"units": "MPa", "long_name": "log mean stress drop"}),

@@ -105,8 +105,10 @@ def fit_phase(data: PhaseData, corner_hz: Floats, alpha: float, with_station_ter
     The term and the lines are solved together. The part of a site's response that is itself such a
     line cannot be told from attenuation, and stays in t*.
     """
-    lines, spectra = Lines.of(data, alpha), data.without_source(corner_hz)
-    terms, used = np.zeros((data.site.max() + 1, len(lines.decay))), np.zeros(data.site.max() + 1, int)
+    lines = Lines.of(data, alpha)
+    spectra = data.without_source(corner_hz)
+    terms = np.zeros((data.site.max() + 1, len(lines.decay)))
+    used = np.zeros(data.site.max() + 1, int)
     residual = lines.residual(spectra)
     fit = Fit(alpha, lines, terms, used, spectra, residual)
     for good_only in (False, True) if with_station_terms else ():
@@ -117,7 +119,8 @@ def fit_phase(data: PhaseData, corner_hz: Floats, alpha: float, with_station_ter
             if len(members) >= FEWEST_FOR_STATION_TERM:
                 chosen = members.to_numpy()
                 normal = lines.projectors(chosen).sum(0) + 1e-3 * np.eye(len(lines.decay))
-                terms[site], used[site] = np.linalg.solve(normal, residual[chosen].sum(0)), len(chosen)
+                terms[site] = np.linalg.solve(normal, residual[chosen].sum(0))
+                used[site] = len(chosen)
         corrected = spectra - terms[data.site]
         fit = replace(fit, corrected=corrected, residual=lines.residual(corrected))
     return fit
@@ -156,7 +159,8 @@ def errors_s(data: PhaseData, fit: Fit, corner_hz: Floats, corner_sigma: Floats)
     """
     covariance = data.bands.unit_covariance
     correlation = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
-    lines, noise = fit.lines, np.nan_to_num(data.noise_variance).astype(float)
+    lines = fit.lines
+    noise = np.nan_to_num(data.noise_variance).astype(float)
     projectors = lines.projectors()
     records = fit.station_records[data.site]
     kept = np.where(records > 0, 1 - 1 / np.maximum(records, 1), 1)  # a station term takes some scatter with it
@@ -189,9 +193,11 @@ def solve_corners(
     """
     terms = [np.zeros(data.amplitude.shape) for data, _ in phases]
     for _ in range(_SOLVING_ROUNDS if with_station_terms else 1):
-        cost, degrees = np.zeros((events, len(grid_hz))), np.zeros(events)
+        cost = np.zeros((events, len(grid_hz)))
+        degrees = np.zeros(events)
         for (data, alpha), term in zip(phases, terms, strict=True):
-            lines, fall = Lines.of(data, alpha), data.bands.corner_fall(data.corner_ratio * grid_hz)
+            lines = Lines.of(data, alpha)
+            fall = data.bands.corner_fall(data.corner_ratio * grid_hz)
             flat = lines.residual(data.without_source(np.full(events, np.inf)) - term)
             along = np.einsum("rbk,cb->rck", lines.basis, fall)
             np.add.at(

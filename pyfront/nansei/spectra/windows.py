@@ -67,7 +67,8 @@ class CodaWindows:
     def measure(self, record: Record, phase: str, moment_nm: float) -> Measured:
         parts = [[(channel, 1.0)] for channel in record.channels.values()]
         lapse_s = self.lapse_factor * (record.s_s - record.origin_s) + source_duration_s(moment_nm)
-        first, own = int(np.ceil(lapse_s / self.step_s)), 1 + STEPS_PER_SHIFT * (self.windows - 1)
+        first = int(np.ceil(lapse_s / self.step_s))
+        own = 1 + STEPS_PER_SHIFT * (self.windows - 1)
         end_s = min(channel.end_s for channel in record.channels.values()) - record.origin_s
         count = min(
             own + int(self._spare_s / self.step_s), 1 + int((end_s - self.bands.window_s) / self.step_s) - first
@@ -100,7 +101,8 @@ class DirectWindows:
         return -3 * self.bands.window_s - 10, 1.5 * latest_s + self.bands.window_s + 10
 
     def measure(self, record: Record, phase: str, moment_nm: float) -> Measured:
-        start_s, length_s = (record.p_s if phase == "P" else record.s_s) - self.lead_s, self.bands.window_s
+        start_s = (record.p_s if phase == "P" else record.s_s) - self.lead_s
+        length_s = self.bands.window_s
         if phase == "P":
             length_s = min(length_s, record.s_s - start_s)
             if length_s < self.bands.window_s / 2:
@@ -131,7 +133,8 @@ class StrongWindows:
         return -2 * self.bands.window_s - 10, 1.5 * latest_s + self.bands.window_s + 10
 
     def measure(self, record: Record, phase: str, moment_nm: float) -> Measured:
-        horizontals, magnitude = record.horizontals(), magnitude_of_moment(moment_nm).round(6)
+        horizontals = record.horizontals()
+        magnitude = magnitude_of_moment(moment_nm).round(6)
         for channel in horizontals:
             order = 2 - MOTIONS.index(str(channel.motion))
             acceleration = np.diff(channel.data, order) * channel.rate_hz**order

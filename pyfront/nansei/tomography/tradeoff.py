@@ -26,7 +26,8 @@ def choose_regularisation(
     system: System, held_out: Bools, floor: float, damping: float | None, smoothing: float | None, progress: Progress
 ) -> tuple[Regularisation, pd.DataFrame]:
     """Fill in those that are None: damping without smoothing, then smoothing, then each again beside the other."""
-    settings, curves = Regularisation(floor, damping or 0.0, smoothing or 0.0), []
+    settings = Regularisation(floor, damping or 0.0, smoothing or 0.0)
+    curves = []
     free = [name for name, value in (("damping", damping), ("smoothing", smoothing)) if value is None]
     for number, name in enumerate(free * len(free), 1):
         curve = _scan(system, held_out, settings, name, STRENGTHS, f"Trade-off curve {number}, {name}", progress)

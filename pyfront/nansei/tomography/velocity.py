@@ -97,14 +97,17 @@ class Problem:
 
     def _rows(self, model: EarthModel, state: State, picks: slice) -> tuple[Any, Floats]:
         event, channel = self.arrivals.event[picks], self.arrivals.channel[picks]
-        time_s, rates, kernels = np.empty(len(event)), np.ones((len(event), 5), np.float32), []
+        time_s = np.empty(len(event))
+        rates = np.ones((len(event), 5), np.float32)
+        kernels = []
         wider, inner = self._wider
         for number, phase in enumerate(PHASES):
             own = channel % 2 == number
             ends = state.hypocentres[event[own], :3], self.arrivals.stations[channel[own] // 2]
             rays = trace_rays(model, phase, *ends, wider, threads=self.ranks.threads)
             kernel = rays.kernel[:, inner]
-            time_s[own], rates[own, :3] = rays.time_s, -np.nan_to_num(rays.slowness)
+            time_s[own] = rays.time_s
+            rates[own, :3] = -np.nan_to_num(rays.slowness)
             if self.nodes.are_edges:
                 time_s[own] += kernel @ np.expm1(state.slowing[number])
             starts = kernel.indptr[np.concatenate([[0], np.cumsum(own)])]  # empty rows for the other phase
@@ -123,5 +126,6 @@ class Problem:
             np.pad(axis, 1, "reflect", reflect_type="odd")
             for axis in (self.nodes.x_km, self.nodes.y_km, self.nodes.depths_km)
         )
-        wider, (nz, ny, nx) = replace(self.nodes, x_km=x, y_km=y, depths_km=depth[1:]), self.centres.shape
+        wider = replace(self.nodes, x_km=x, y_km=y, depths_km=depth[1:])
+        nz, ny, nx = self.centres.shape
         return wider, np.arange(np.prod(wider.shape)).reshape(wider.shape)[:nz, 1 : ny + 1, 1 : nx + 1].ravel()

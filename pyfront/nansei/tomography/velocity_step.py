@@ -66,7 +66,8 @@ class Step:
     @cached_property
     def hits(self) -> Ints:
         """([P, S], node)"""
-        counts, starts = np.zeros(self._columns, int), self.matrix.indptr
+        counts = np.zeros(self._columns, int)
+        starts = self.matrix.indptr
         for first in range(0, len(self.trust), 100_000):
             rows = starts[first : min(first + 100_000, len(self.trust)) + 1]
             used = np.repeat(self.trust[first : first + 100_000] > 0, np.diff(rows))
@@ -105,7 +106,8 @@ class Step:
             for value in _SCANS[name]:
                 trial = replace(settings, **{name: float(value)})  # type: ignore[arg-type]
                 step = self.solve(trial, left_out, _SCAN_TOLERANCE)[0]
-                after, slowing = self.residual_s - self.predict(step), step[: 2 * self.problem.cells]
+                after = self.residual_s - self.predict(step)
+                slowing = step[: 2 * self.problem.cells]
                 fitted, tested = (self.rms_s(after, self._weight**2 * part) for part in (~left_out, left_out))
                 roughness = np.sqrt(self.problem.ranks.total(float(((self._rough @ step) ** 2).sum())))
                 rows.append(

@@ -46,10 +46,12 @@ def airgun_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
     warnings = Warnings()
     with ranks.together(), ProgressDisplay(ranks.is_root) as progress:
         run = load_run_file(path, AirgunKeys)
-        keys, model = run.keys, run.keys.model.read() if run.keys.model else None
+        keys = run.keys
+        model = run.keys.model.read() if run.keys.model else None
         folder = OutputFolder(out, "airgun", run, warnings, figures, ranks.is_root)
         folder.protect_inputs("events.csv", "picks.csv", "stations.csv", "pick.toml")
-        archive, table = open_archive(run, needs_unit=False), _load_shots(keys, model, folder)
+        archive = open_archive(run, needs_unit=False)
+        table = _load_shots(keys, model, folder)
         stations = load_stations(keys.stations, model or USUAL_CRUST, folder).rows.set_index("station")
         fewest = keys.min_shots or min(_USUAL_FEWEST, keys.stack)
         members = shot_groups(table.rows, keys.stack, keys.step or keys.stack, fewest, keys.max_step_km)
@@ -76,7 +78,8 @@ def airgun_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
         keys.band_hz,
         keys.min_snr,
     )
-    events, rejected = shots.iloc[[own[len(own) // 2] for own in members]], []
+    events = shots.iloc[[own[len(own) // 2] for own in members]]
+    rejected = []
     rows: list[dict[str, object]] = []
     with ranks.together(), ProgressDisplay(ranks.is_root) as progress:
         groups = []
@@ -94,7 +97,8 @@ def airgun_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
             rows += its_rows
             rejected += its_rejected
             progress("Stacking shots", done, len(groups))
-    rows, rejected = ranks.gather_lists(rows), ranks.gather_lists(rejected)
+    rows = ranks.gather_lists(rows)
+    rejected = ranks.gather_lists(rejected)
     with ranks.together():
         if ranks.is_root:
             folder.reject(dict.fromkeys([*index.rejected, *rejected]))

@@ -42,12 +42,15 @@ _FASTEST_KM_S = 8.0
 
 
 def backproject_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
-    warnings, run = Warnings(), load_run_file(path, BackprojectKeys)
+    warnings = Warnings()
+    run = load_run_file(path, BackprojectKeys)
     keys, (lon, lat) = run.keys, _axes(run)
     folder = OutputFolder(out, "backproject", run, warnings, figures)
     slip = read_slip(keys.slip, (lon[0], lon[-1]), (lat[0], lat[-1])) if keys.slip else None
-    points, velocities = np.stack(np.meshgrid(lon, lat), -1).reshape(-1, 2), np.unique(keys.velocities_km_s)
-    step_s, opens_s = keys.band_s[0] / _SAMPLES_A_PERIOD, -min(_LEAD_PERIODS * keys.band_s[0], keys.duration_s / 4)
+    points = np.stack(np.meshgrid(lon, lat), -1).reshape(-1, 2)
+    velocities = np.unique(keys.velocities_km_s)
+    step_s = keys.band_s[0] / _SAMPLES_A_PERIOD
+    opens_s = -min(_LEAD_PERIODS * keys.band_s[0], keys.duration_s / 4)
     slice_samples = max(1, round(min(keys.slice_s or keys.band_s[0], keys.duration_s) / step_s))
     slices = max(1, round(keys.duration_s / step_s) // slice_samples), slice_samples
     if len(points) * max(slices[0], len(velocities)) > MAX_VALUES // 4:
@@ -79,13 +82,13 @@ def backproject_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> N
                 for row, late in zip(stations.itertuples(), late_s, strict=True)
                 if late
             )
-            array, stations = (
-                replace(array, places=array.places[late_s == 0], traces=array.traces[late_s == 0]),
-                stations[late_s == 0],
-            )
+            array = replace(array, places=array.places[late_s == 0], traces=array.traces[late_s == 0])
+            stations = stations[late_s == 0]
         candidates = points[energy.max(0) >= _CANDIDATE_SHARE * energy.max()]
         resampled = array.resampled_peaks(candidates, velocities, opens_s, whole[1], keys.resamples, progress)
-    peak, velocity, shape = points[point], float(velocities[best]), (len(lat), len(lon))
+    peak = points[point]
+    velocity = float(velocities[best])
+    shape = (len(lat), len(lon))
     maps = {
         "stack": energy[best],
         "packet_stack": array.packet_energy(points, velocity),
@@ -143,12 +146,11 @@ def _load(
 ) -> tuple[Array, pd.DataFrame]:
     keys, archive = run.keys, open_archive(run)
     table = load_stations(keys.stations, USUAL_CRUST, folder)
-    stations, origin_s = (
-        table.rows.reset_index().set_index("station"),
-        to_utc(keys.origin_time, keys.time_zone).timestamp(),
-    )
+    stations = table.rows.reset_index().set_index("station")
+    origin_s = to_utc(keys.origin_time, keys.time_zone).timestamp()
     middle = points[len(points) // 2]
-    apart_km, radius_km = distance_km(stations.lon, stations.lat, *middle), distance_km(*points.T, *middle).max()
+    apart_km = distance_km(stations.lon, stations.lat, *middle)
+    radius_km = distance_km(*points.T, *middle).max()
     # A packet's window may open before the origin by the travel time across the grid.
     start_s = -keys.band_s[1] - 2 * radius_km / min(keys.velocities_km_s)
     steps = int((keys.duration_s + (apart_km.max() + radius_km) / min(keys.velocities_km_s) - 2 * start_s) / step_s)
@@ -157,7 +159,9 @@ def _load(
             f"{run.place('band_s')}: the traces would hold over {MAX_VALUES:,} samples. "
             "Use longer periods or nearer stations."
         )
-    time_s, traces, files = start_s + step_s / PHASES * np.arange(steps * PHASES), {}, {}
+    time_s = start_s + step_s / PHASES * np.arange(steps * PHASES)
+    traces = {}
+    files = {}
     channels, rejected, outside = archive.read(archive.files(), origin_s + time_s[0], origin_s + time_s[-1])
     by_station = group_by_station(outside, stations.index) | group_by_station(channels, stations.index)
     for done, (name, own) in enumerate(by_station.items(), 1):
@@ -174,7 +178,8 @@ def _load(
                 raise WaveformError("a component is missing", "the stack needs the vertical")
             vertical.check_alive()
             trace = displacement(vertical, keys.band_s, origin_s + time_s)
-            peak_s, nearest_km = time_s[np.abs(trace).argmax()], apart_km[stations.index.get_loc(name)] - radius_km
+            peak_s = time_s[np.abs(trace).argmax()]
+            nearest_km = apart_km[stations.index.get_loc(name)] - radius_km
             if not trace.any() or peak_s < max(nearest_km, 0) / _FASTEST_KM_S - keys.band_s[1] / 2:
                 raise WaveformError(
                     "the record is wrongly timed",
@@ -210,10 +215,8 @@ def _draw(
         plot_velocity_search,
     )
 
-    epicentre, velocity = (
-        (keys.epicentre.lon, keys.epicentre.lat) if keys.epicentre else None,
-        stack.apparent_velocity_km_s,
-    )
+    epicentre = (keys.epicentre.lon, keys.epicentre.lat) if keys.epicentre else None
+    velocity = stack.apparent_velocity_km_s
     folder.figure(
         "stack.png",
         "The stacks and their peaks (+), with the peaks of the resamples in white.",
@@ -241,7 +244,9 @@ def _peak(stack: xr.Dataset, name: str) -> dict[str, float]:
 
 
 def _report(folder: OutputFolder, stack: xr.Dataset, array: Array) -> None:
-    peak, velocity, (station, *span_s) = _peak(stack, "stack"), stack.apparent_velocity_km_s, array.largest_packet()
+    peak = _peak(stack, "stack")
+    velocity = stack.apparent_velocity_km_s
+    station, *span_s = array.largest_packet()
     if stack.sizes["velocity"] > 1 and velocity in stack["velocity"][[0, -1]]:
         log.warning("The apparent velocity, %g km/s, is at the end of its range. Widen velocities_km_s.", velocity)
     apart_km = pd.Series(distance_km(stack["resampled_lon"], stack["resampled_lat"], *peak.values()))

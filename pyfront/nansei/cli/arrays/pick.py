@@ -32,9 +32,11 @@ class Session:
     """The files behind a picker. Its folder's picks, once there are any, stand in for those of the run file."""
 
     def __init__(self, path: Path, out: Path, threads: int = 1) -> None:
-        warnings, run = Warnings(), load_run_file(path, PickerKeys)
+        warnings = Warnings()
+        run = load_run_file(path, PickerKeys)
         keys: Any = run.keys
-        self._keys, self.folder = run.keys, OutputFolder(out, "pick", run, warnings, figures=False)
+        self._keys = run.keys
+        self.folder = OutputFolder(out, "pick", run, warnings, figures=False)
         self.folder.protect_inputs("picks.csv")
         self._events = load_events(keys, None, self.folder).rows.set_index("event", drop=False)
         stations = load_stations(keys.stations, USUAL_CRUST, self.folder).rows.set_index("station")
@@ -95,7 +97,8 @@ class Session:
         picks, stations = self.book.table(), self._reader.stations
         write_table(self.folder.folder / "picks.csv", picks)
         if self._keys.win_files:
-            event, own = self._events.loc[name], picks[(picks.event == name) & picks.station.isin(stations.index)]
+            event = self._events.loc[name]
+            own = picks[(picks.event == name) & picks.station.isin(stations.index)]
             codes = {
                 station: sensor["Z"].code for station, sensor in self._reader.sensors(event).items() if "Z" in sensor
             }

@@ -46,7 +46,8 @@ class SectionReader:
             span_s = event.time.timestamp() + np.add(self.window_s, [0, latest_s])
             files = self.index.overlapping(*span_s) if self.index else self.archive.files(event.event)
             channels, rejected, _ = self.archive.read(files, span_s[0], span_s[1], in_part=True)
-            self._last, faults = {event.event: {}}, [f"{one.record}: {one.reason}" for one in rejected]
+            self._last = {event.event: {}}
+            faults = [f"{one.record}: {one.reason}" for one in rejected]
             for name, own in group_by_station(channels, self.stations.index).items():
                 try:
                     if name not in self.stations.index:

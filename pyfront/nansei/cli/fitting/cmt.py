@@ -45,8 +45,11 @@ class Problem:
 
     def __init__(self, run: RunFile[CmtKeys], store: Store, folder: OutputFolder) -> None:
         keys, header = run.keys, store.header
-        self.store, self.basis, self.origin = store, BASES[keys.tensor], to_utc(keys.origin_time, keys.time_zone)
-        pulse, step_s = Pulse("triangle", keys.duration_s, -keys.duration_s / 2), keys.band_s[0] / _SAMPLES_A_PERIOD
+        self.store = store
+        self.basis = BASES[keys.tensor]
+        self.origin = to_utc(keys.origin_time, keys.time_zone)
+        pulse = Pulse("triangle", keys.duration_s, -keys.duration_s / 2)
+        step_s = keys.band_s[0] / _SAMPLES_A_PERIOD
         early, late = (round(time_s / step_s) for time_s in sorted(keys.centroid_time_s))
         self.reach = math.floor(keys.max_shift_s / step_s + 1e-6)
         self.band = Band(
@@ -118,8 +121,11 @@ class Problem:
         return NormalEquations(np.stack(matrix, 1), np.stack(vector, 1), np.array(squares))
 
     def places(self) -> pd.DataFrame:
-        header, (k, j, i) = self.store.header, np.unravel_index(self.points, self.store.shape)
-        x, y, frame = header["x"].to_numpy()[i], header["y"].to_numpy()[j], frame_from_attributes(header.attrs)
+        header = self.store.header
+        k, j, i = np.unravel_index(self.points, self.store.shape)
+        x = header["x"].to_numpy()[i]
+        y = header["y"].to_numpy()[j]
+        frame = frame_from_attributes(header.attrs)
         lon, lat = frame.to_geographic(x, y) if frame else (np.nan * x, np.nan * y)
         return pd.DataFrame(
             {"lon": lon.round(5), "lat": lat.round(5), "depth_km": header["depth"].to_numpy()[k], "x_km": x, "y_km": y}
@@ -131,7 +137,9 @@ def cmt_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
     keys = run.keys
     folder = OutputFolder(out, "cmt", run, warnings, figures)
     problem = Problem(run, open_store(run, folder), folder)
-    equations, points, band = problem.equations(), problem.places(), problem.band
+    equations = problem.equations()
+    points = problem.places()
+    band = problem.band
     x_km, y_km = np.array([problem.store.places[name][:2] for name in problem.records]).T
     distance_km = np.sqrt(
         (x_km - points.x_km.mean()) ** 2 + (y_km - points.y_km.mean()) ** 2 + points.depth_km.mean() ** 2
@@ -140,7 +148,8 @@ def cmt_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
         keys.weights
     ]
     fits = equations.search(problem.lags, problem.reach, weights)
-    best, tensors = int(fits.explained.argmax()), fits.x @ problem.basis.T
+    best = int(fits.explained.argmax())
+    tensors = fits.x @ problem.basis.T
     points = points.assign(
         time_s=band.step_s * (fits.lag - band.spare),
         variance_reduction_percent=(100 * fits.explained).round(2),

@@ -33,7 +33,8 @@ _SQUARES = ["record_squares", "residual_squares", "shifted_squares"]
 
 
 def compare_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
-    warnings, run = Warnings(), load_run_file(path, CompareKeys)
+    warnings = Warnings()
+    run = load_run_file(path, CompareKeys)
     keys = run.keys
     folder = OutputFolder(out, "compare", run, warnings, figures)
     models = {name: _load(file, keys) for name, file in keys.traces.items()}

@@ -60,7 +60,8 @@ def load_survey(path: Path, rank_count: int, ranks: Ranks) -> Survey:
     with ranks.together():
         run = load_run_file(path, GreensKeys)
         keys, medium = run.keys, load_medium_keys(run)
-        region, label = medium["region"], f"{run.place('trial')}: a trial source"
+        region = medium["region"]
+        label = f"{run.place('trial')}: a trial source"
         x, y, depth_km = *position_of_keys(keys.trial, region.origin, label), np.unique(keys.trial.depths_km)
         spacing_km = keys.trial.spacing_km or (
             _CRUST_KM_S / keys.highest_hz / _POINTS_A_WAVELENGTH if keys.highest_hz else 2 * region.spacing_km
@@ -133,12 +134,11 @@ def greens_command(
         if ranks.is_root:
             print_rows(summary)
         for done, (number, component) in enumerate(waiting, 1):
-            plan, name = survey.force_plan(number, component), greens_file(stations[number].name, COMPONENTS[component])
+            plan = survey.force_plan(number, component)
+            name = greens_file(stations[number].name, COMPONENTS[component])
             log.info("Run %d of %d: %s, %s.", done, len(waiting), stations[number].name, COMPONENTS[component])
-            store, identity = (
-                CheckpointStore(out / "checkpoint" / Path(name).stem, ranks),
-                digests | {"station": _place_of(plan)},
-            )
+            store = CheckpointStore(out / "checkpoint" / Path(name).stem, ranks)
+            identity = digests | {"station": _place_of(plan)}
             checkpoints = Checkpoints(store, plan, identity, stopping, keys.checkpoint.every_steps, keep=False)
             with ProgressDisplay(ranks.is_root) as progress:
                 rates = run_plan(checkpoints.plan, ranks, progress, checkpoints).strain_rates
@@ -174,7 +174,8 @@ def _still_to_run(
     """With the digests that tell this store from others. A station that has moved is run again."""
     keys, stations = survey.run.keys, survey.plan.simulation.stations
     grid = keys.chosen(include={"grid", "time", "attenuation", "absorber", "trial", "highest_hz"})
-    digests, waiting = folder.digests({"model_sha256": keys.model.chosen(), "grid_sha256": grid}), []
+    digests = folder.digests({"model_sha256": keys.model.chosen(), "grid_sha256": grid})
+    waiting = []
     for file in folder.folder.glob("greens/[!.]*.nc"):
         check_alike(file, read_header(file), digests["model_sha256"], digests["grid_sha256"], str(survey.run.path))
     for number, component in runs:
@@ -185,7 +186,8 @@ def _still_to_run(
 
 
 def _dataset(survey: Survey, plan: Plan, strain_rates: Floats) -> xr.Dataset:
-    sigma_s, in_rock = plan.simulation.sources[0].pulse.scale_s, survey.trial["in_rock"].to_numpy() > 0
+    sigma_s = plan.simulation.sources[0].pulse.scale_s
+    in_rock = survey.trial["in_rock"].to_numpy() > 0
     values = np.full((*in_rock.shape, 6, len(strain_rates)), np.nan, np.float32)
     values[in_rock] = seismograms(plan, strain_rates)
     time_s = plan.dt_s * np.array(snapshot_steps(plan)) - 6 * sigma_s

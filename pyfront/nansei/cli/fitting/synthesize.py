@@ -50,7 +50,8 @@ def open_store(run: RunFile[Any], folder: OutputFolder) -> Store:
 
 
 def synthesize_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
-    warnings, run = Warnings(), load_run_file(path, SynthesizeKeys)
+    warnings = Warnings()
+    run = load_run_file(path, SynthesizeKeys)
     keys = run.keys
     folder = OutputFolder(out, "synthesize", run, warnings, figures)
     store = open_store(run, folder)
@@ -61,7 +62,8 @@ def synthesize_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> No
         to_utc(keys.origin_time, keys.time_zone).tz_localize(UTC).to_pydatetime() if keys.origin_time else None
     )
     sources, origin_time = read_sources(run, frame_from_attributes(store.header.attrs), origin_time)
-    synthesis, header = Synthesis.for_pulses(store, [source.pulse for source in sources]), store.header
+    synthesis = Synthesis.for_pulses(store, [source.pulse for source in sources])
+    header = store.header
     points, excitation = synthesis.excitation(sources)
     pulse_hz = max(source.pulse.highest_hz for source in sources)
     if pulse_hz > header.highest_hz:
@@ -88,7 +90,8 @@ def synthesize_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> No
                     (synthesis.spectra(store.read(station, component, points)) * excitation).sum((0, 1))
                 )
             progress("Stations", n + 1, len(store.files))
-    axes, places = ("station", "component", "time"), np.array([store.places[station] for station in store.files])
+    axes = ("station", "component", "time")
+    places = np.array([store.places[station] for station in store.files])
     traces = xr.Dataset(
         {
             "velocity": (axes, velocity, {"units": "m s-1"}),

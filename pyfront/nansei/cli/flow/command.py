@@ -27,7 +27,8 @@ def flow_command(
         if only is not None and only not in names:
             raise InputError(f"--stage {only}: {path} has no such stage. {suggest(only, names)}")
         folder = OutputFolder(out, "flow", run, warnings, figures, ranks.is_root)
-    wanted, ran = stages[: names.index(only) + 1] if only else stages, list[str]()
+    wanted = stages[: names.index(only) + 1] if only else stages
+    ran = list[str]()
     for number, stage in enumerate(wanted, 1):
         name = stage.keys.name
         with ranks.together():
@@ -84,7 +85,8 @@ def _report(folder: OutputFolder, run: RunFile[FlowKeys], stages: list[Stage], r
     if run.keys.truth and not left:
         summary["Data"] = "Synthetic: they were generated from a known model, and say nothing of a real place."
         table = compare_with_truth(folder, run.keys.truth, stages)
-        result["truth"], tables["Recovered beside the truth"] = table.to_dict("records"), table
+        result["truth"] = table.to_dict("records")
+        tables["Recovered beside the truth"] = table
     for stage in stages:
         if stage.keys.command == "compare":
             summary |= {f"{stage.keys.name}: {name}": text for name, text in stage.record()["summary"].items()}

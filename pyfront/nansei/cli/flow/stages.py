@@ -62,7 +62,8 @@ class Stage:
         return _read_json(self.folder / "run.json")
 
     def is_current(self, signature: str) -> bool:
-        mark, record = _read_json(self.folder / _MARK), self.record()
+        mark = _read_json(self.folder / _MARK)
+        record = self.record()
         return (
             mark.get("signature") == signature
             and mark["run_sha256"] == _content(self.folder / "run.json")

@@ -45,7 +45,9 @@ def compare_with_truth(folder: OutputFolder, keys: TruthKeys, stages: list[Stage
 
 
 def _spectra(folder: OutputFolder, file: Path, stages: list[Stage]) -> list[Row]:
-    truth, rows, panels = read_table(file, _COLUMNS).rows, [], {}
+    truth = read_table(file, _COLUMNS).rows
+    rows = []
+    panels = {}
 
     def add(stage: Stage, what: str, planted: pd.DataFrame, names: list[str], column: str) -> None:
         found = read_table(
@@ -74,7 +76,8 @@ def _mean_q(folder: OutputFolder, model: EarthModel, stage: Stage) -> list[Row]:
     """Both means are harmonic, and over the resolved part of each of the true model's layers."""
     with open_own_netcdf(stage.folder / "q.nc", "q_inverse", made_by="qtomo") as opened:
         grid = opened.load()
-    column, name = {"P": QP, "S": QS}[grid.phase], f"Q{grid.phase.lower()}"
+    column = {"P": QP, "S": QS}[grid.phase]
+    name = f"Q{grid.phase.lower()}"
     nodes_km = grid["depth"].to_numpy()
     fine = grid[["resolved"]].astype(float).interp(depth=np.linspace(nodes_km[0], nodes_km[-1], _FINE_DEPTHS))
     lon, lat = grid["lon"].to_numpy(), grid["lat"].to_numpy()

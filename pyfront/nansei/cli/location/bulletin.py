@@ -90,7 +90,8 @@ class Bulletin:
 def load_bulletin(
     keys: PickKeys, model: EarthModel, folder: OutputFolder, progress: Progress, frame: Frame | None = None
 ) -> Bulletin:
-    events, stations = load_events(keys, model, folder), load_stations(keys.stations, model, folder, frame).rows
+    events = load_events(keys, model, folder)
+    stations = load_stations(keys.stations, model, folder, frame).rows
     events.rows["held"] = events.rows.fixed.str.lower().map(_HELD)
     events.refuse(events.rows.held.isna(), "fixed = {fixed!r}: write depth, all, or nothing.")
     picks = screened_picks(keys, events, stations, progress)
@@ -104,7 +105,8 @@ def load_bulletin(
     rows = picks.rows
     number = pd.Index(events.rows.event).get_indexer(rows.event.cat.categories)[rows.event.cat.codes]
     order = slice(None) if (number[1:] >= number[:-1]).all() else np.argsort(number, kind="stable")
-    is_s, given_s = rows.phase.cat.codes.to_numpy(), rows.sigma_s.to_numpy()
+    is_s = rows.phase.cat.codes.to_numpy()
+    given_s = rows.sigma_s.to_numpy()
     sigma_s = np.where(given_s > 0, np.maximum(given_s, _LEAST_SIGMA_S), np.take(keys.pick_sigma_s, is_s))
     channel = 2 * rows.station.cat.codes.to_numpy(np.int32) + is_s
     arrivals = Arrivals(

@@ -95,7 +95,8 @@ def _read_corrections(path: Path, bulletin: Bulletin, folder: OutputFolder) -> F
         "the station is not in the stations table",
     )
     folder.reject(table.rejected)
-    corrections, rows = np.zeros(2 * len(bulletin.stations)), table.rows
+    corrections = np.zeros(2 * len(bulletin.stations))
+    rows = table.rows
     corrections[2 * pd.Index(bulletin.stations.station).get_indexer(rows.station) + (rows.phase == "S")] = (
         rows.correction_s
     )

@@ -22,7 +22,9 @@ def screened_picks(keys: PickKeys, events: Table, stations: pd.DataFrame, progre
         name: pd.CategoricalDtype(names)
         for name, names in (("event", events.rows.event), ("station", stations.station), ("phase", list(PHASES)))
     }
-    places, parts, rejected = (events.rows[PLACE].to_numpy(), stations[PLACE].to_numpy()), [], []
+    places = (events.rows[PLACE].to_numpy(), stations[PLACE].to_numpy())
+    parts = []
+    rejected = []
     seen = np.zeros(len(events.rows), bool)
     for piece in stream_picks(keys.picks, events.rows, stations.station, parse_zone(keys.time_zone)):
         codes = {name: kind.categories.get_indexer(piece.rows[name]).astype(np.int32) for name, kind in kinds.items()}
@@ -46,7 +48,8 @@ def screened_picks(keys: PickKeys, events: Table, stations: pd.DataFrame, progre
 def _drop_impossible(picks: Table, source: np.ndarray, receiver: np.ndarray, keys: PickKeys) -> None:
     rows = picks.rows
     rows["km"] = distance_km(*source.T[:2], *receiver.T[:2])
-    length_km, time_s = np.hypot(rows.km, source[:, 2]), rows.travel_time_s
+    length_km = np.hypot(rows.km, source[:, 2])
+    time_s = rows.travel_time_s
     impossible = (
         (time_s < 0) | (time_s > length_km / _SLOWEST_KM_S + _SLACK_S) | (time_s < length_km / _FASTEST_KM_S - _SLACK_S)
     )
@@ -63,7 +66,8 @@ def _drop_clashes(picks: Table) -> None:
             + rows.station.cat.codes.to_numpy()
         )
         key = 2 * key + rows.phase.cat.codes.to_numpy()
-        order, bad = np.argsort(key, kind="stable"), np.zeros(len(key), bool)
+        order = np.argsort(key, kind="stable")
+        bad = np.zeros(len(key), bool)
         key = key[order]
         if reason == REPEATED:
             bad[order[1:]] = key[1:] == key[:-1]

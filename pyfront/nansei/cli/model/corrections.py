@@ -49,7 +49,9 @@ def _usable_points(mesh: Mesh, prior: Floats, keys: CorrectKeys, folder: OutputF
     surface, parts = mesh.surface(prior), []
     for path in keys.points:
         rows = read_points(path)
-        lon, lat, depth_km = rows.lon.to_numpy(), rows.lat.to_numpy(), rows.value * km_down(keys.unit, keys.positive)
+        lon = rows.lon.to_numpy()
+        lat = rows.lat.to_numpy()
+        depth_km = rows.value * km_down(keys.unit, keys.positive)
         residual = depth_km - surface.at(lon, lat)
         reasons = np.select(
             [

@@ -68,7 +68,8 @@ def draw_figures(
 def _map_with_points(model: EarthModel, values: np.ndarray, title: str, correction: Correction) -> object:
     grid = model.tops
     assert isinstance(grid, Surface)
-    rows, columns = thinned(len(grid.lat)), thinned(len(grid.lon))
+    rows = thinned(len(grid.lat))
+    columns = thinned(len(grid.lon))
     figure = draw_map(
         Surface(grid.lon[columns], grid.lat[rows], grid.values[:1, rows, columns]), values[rows, columns], title, "km"
     )

@@ -111,21 +111,24 @@ class Surfaces:
         return read_jshis_depths(self._run.keys.jshis.file, columns, *self._mesh.bounds, self._progress)
 
     def _read(self, name: str, keys: SurfaceKeys) -> Floats:
-        mesh, unit, positive = self._mesh, keys.unit or "km", keys.positive or "up"
-        factor, path = from_grids.km_down(unit, positive), keys.file or keys.contours
+        mesh = self._mesh
+        unit = keys.unit or "km"
+        positive = keys.positive or "up"
+        factor = from_grids.km_down(unit, positive)
+        path = keys.file or keys.contours
         assert path is not None
         if keys.file:
             grid = read_grid(path, *from_grids.reading_bounds(mesh), keys.variable)
-            depth, extent, has_gaps = (
-                from_grids.resample(mesh, grid, factor, keys.datum),
-                grid.extent,
-                bool(np.isnan(grid.values).any()),
-            )
+            depth = from_grids.resample(mesh, grid, factor, keys.datum)
+            extent = grid.extent
+            has_gaps = bool(np.isnan(grid.values).any())
         else:
             lines = [line * [1, 1, factor] for line in read_contours(path, mesh.centre_lon, keys.variable)]
             for line in lines if keys.datum == "tokyo" else []:
                 line[:, 0], line[:, 1] = from_grids.tokyo_to_wgs84(line[:, 0], line[:, 1])
-            depth, extent, has_gaps = surface_from_contours(mesh, lines, str(path)), "the area between its lines", True
+            depth = surface_from_contours(mesh, lines, str(path))
+            extent = "the area between its lines"
+            has_gaps = True
         depth = self._settle_gaps(name, path, depth, extent, has_gaps)
         if not np.isnan(depth).all():
             role = "ground" if name in self._of_ground else name
@@ -136,7 +139,9 @@ class Surfaces:
         return depth
 
     def _settle_gaps(self, name: str, path: Path, depth: Floats, extent: str, has_gaps: bool) -> Floats:
-        keys, mesh, gaps = self._keys[name], self._mesh, np.isnan(depth)
+        keys = self._keys[name]
+        mesh = self._mesh
+        gaps = np.isnan(depth)
         if gaps.all() and not keys.partial:
             raise InputError(
                 f"{path}: covers {extent}, and has no value within [region]. Check that lon comes before lat."
@@ -163,7 +168,8 @@ class Surfaces:
         return depth
 
     def _below(self, name: str, keys: SurfaceKeys) -> Floats:
-        above, thickness_km = self._depths[str(keys.below)], float(keys.thickness_km or 0)
+        above = self._depths[str(keys.below)]
+        thickness_km = float(keys.thickness_km or 0)
         depth = (
             above + thickness_km
             if keys.measured == "vertical"

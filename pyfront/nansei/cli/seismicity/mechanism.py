@@ -39,7 +39,8 @@ def mechanism_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> Non
     warnings = Warnings()
     with ranks.together():
         run = load_run_file(path, MechanismKeys)
-        keys, models = run.keys, [model.read() for model in (run.keys.model, *run.keys.other_model)]
+        keys = run.keys
+        models = [model.read() for model in (run.keys.model, *run.keys.other_model)]
         folder = OutputFolder(out, "mechanism", run, warnings, figures, ranks.is_root)
         folder.protect_inputs("mechanisms.csv", "mechanisms.xml", "polarities.csv")
         events, picks = _load(keys, models[0], folder)
@@ -53,13 +54,15 @@ def mechanism_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> Non
     with ProgressDisplay(ranks.is_root) as progress, ranks.together():
         for done, (number, batch) in enumerate(batches, 1):
             batch, rays = _trial_rays(batch, models, keys, np.random.default_rng(number), ranks.threads)
-            found, agrees = np.isfinite(rays).all((1, 2)), np.zeros(len(batch), bool)
+            found = np.isfinite(rays).all((1, 2))
+            agrees = np.zeros(len(batch), bool)
             if found.any():
                 rows, agrees[found] = search.solve(batch[found], rays[found], ranks.threads)
                 solved.append(rows)
             fitted.append(batch.assign(agrees=agrees))
             progress("Batches of mechanisms", done, len(batches))
-    solved, fitted = ranks.gather_lists(solved), ranks.gather_lists(fitted)
+    solved = ranks.gather_lists(solved)
+    fitted = ranks.gather_lists(fitted)
     with ranks.together():
         if ranks.is_root:
             picks = reject_failed(
@@ -95,7 +98,8 @@ def _trial_rays(
     """The picks with their best angles, and (pick, trial, axis). Trials go through the models and depths in turn."""
     cases = [(model, step) for step in _DEPTH_STEPS for model in models][: keys.trials]
     angles = np.repeat(picks[["takeoff_deg", "azimuth_deg"]].to_numpy(float)[:, None], len(cases), 1)
-    traced, status = picks.takeoff_deg.isna().to_numpy(), np.zeros(len(picks), int)
+    traced = picks.takeoff_deg.isna().to_numpy()
+    status = np.zeros(len(picks), int)
     own = picks[traced]
     for number, (model, step) in enumerate(cases if len(own) else []):
         depth_km = np.fmax(

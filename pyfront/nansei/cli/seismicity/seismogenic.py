@@ -31,7 +31,8 @@ _NO = ("0", "0.0", "false", "no")
 
 
 def seismogenic_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
-    warnings, run = Warnings(), load_run_file(path, SeismogenicKeys)
+    warnings = Warnings()
+    run = load_run_file(path, SeismogenicKeys)
     keys = run.keys
     folder = OutputFolder(out, "seismogenic", run, warnings, figures)
     folder.protect_inputs("faults.csv")
@@ -40,7 +41,8 @@ def seismogenic_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> N
     result: dict[str, Any] = {"catalogue": _overall(table.rows)}
     _select(table, keys)
     events = unless_empty(table, folder, "no event is selected").rows[["time", *PLACE]]
-    events["lon"], result["selected"] = continuous_lon(events.lon), _overall(events)
+    events["lon"] = continuous_lon(events.lon)
+    result["selected"] = _overall(events)
     if piles := piled_depths(events.depth_km.to_numpy()):
         listed = ", ".join(f"{depth:g} km ({count:,} events)" for depth, count in list(piles.items())[:6])
         log.warning("Depths pile up at %s, as if they were fixed. exclude_depths_km leaves such events out.", listed)
@@ -119,7 +121,9 @@ def _maps(
 
 
 def _read_overlays(run: RunFile[SeismogenicKeys], axes: tuple[Floats, Floats]) -> dict[str, Any]:
-    keys, bounds, isotherms = run.keys, ((axes[0][0], axes[0][-1]), (axes[1][0], axes[1][-1])), {}
+    keys = run.keys
+    bounds = ((axes[0][0], axes[0][-1]), (axes[1][0], axes[1][-1]))
+    isotherms = {}
     for isotherm in keys.isotherm:
         grid = read_grid(isotherm.file, *bounds)
         scale = {"km": 1, "m": 1e-3}[isotherm.unit] * {"down": 1, "up": -1}[isotherm.positive]

@@ -31,11 +31,13 @@ _LEAST_SHEAR = 0.1
 
 
 def stress_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
-    warnings, run = Warnings(), load_run_file(path, StressKeys)
+    warnings = Warnings()
+    run = load_run_file(path, StressKeys)
     keys = run.keys
     folder = OutputFolder(out, "stress", run, warnings, figures)
     folder.protect_inputs("stress.csv", "planes.csv", "faults.csv")
-    faults, events = read_faults(keys.faults) if keys.faults else None, _load(keys, folder)
+    faults = read_faults(keys.faults) if keys.faults else None
+    events = _load(keys, folder)
     inversion = StressInversion(keys.planes, keys.friction, keys.variable_shear, keys.resamples, keys.confidence)
     nodes = _on_grid(run, events, inversion, ranks.threads) if keys.spacing_deg else pd.DataFrame()
     overall = inversion.solve(events[_ANGLES].to_numpy())
@@ -45,7 +47,8 @@ def stress_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
             "The mean misfit is %.0f°, so one stress does not explain all. Try spacing_deg.", result["misfit_deg"]
         )
     write_table(folder.path("stress.csv"), pd.concat([pd.DataFrame([{"lon": np.nan, "lat": np.nan} | result]), nodes]))
-    pair, number = np.stack(fault_vectors(*events[_ANGLES].to_numpy().T)), np.arange(len(events))
+    pair = np.stack(fault_vectors(*events[_ANGLES].to_numpy().T))
+    number = np.arange(len(events))
     planes = events[["event"]].assign(misfit_deg=overall.misfit_deg.round(1))
     planes[_ANGLES] = fault_angles(pair[overall.plane, number], pair[1 - overall.plane, number]).round(1)
     write_table(folder.path("planes.csv"), planes)
@@ -97,7 +100,9 @@ def _half_width_deg(keys: StressKeys) -> float | None:
 
 
 def _on_grid(run: RunFile[StressKeys], events: pd.DataFrame, inversion: StressInversion, threads: int) -> pd.DataFrame:
-    keys, angles, rows = run.keys, events[_ANGLES].to_numpy(), []
+    keys = run.keys
+    angles = events[_ANGLES].to_numpy()
+    rows = []
     half_width = _half_width_deg(keys)
     assert half_width and keys.spacing_deg
     with run.blaming():

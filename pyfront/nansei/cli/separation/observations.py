@@ -59,10 +59,8 @@ class Observations:
         if bad.all():
             raise folder.nothing_usable("no record is left")
         kept = self.records[~bad]
-        events, stations = (
-            self.events[self.events.index.isin(kept.event)],
-            self.stations[self.stations.index.isin(kept.station)],
-        )
+        events = self.events[self.events.index.isin(kept.event)]
+        stations = self.stations[self.stations.index.isin(kept.station)]
         return replace(self, events=events, stations=stations, records=kept, level=self.level[~bad])
 
 
@@ -72,7 +70,8 @@ def load_observations(
     keys, rules = run.keys, run.keys.selection
     with ranks.together():
         model = keys.model.read() if keys.model else USUAL_CRUST
-        events, stations = load_events(keys, model, folder), load_stations(keys.stations, model, folder).rows
+        events = load_events(keys, model, folder)
+        stations = load_stations(keys.stations, model, folder).rows
         _check_references(run, stations.station, f"is not in {keys.stations}")
         events.drop(events.rows.magnitude < rules.min_magnitude, "{event}", "the event is below min_magnitude")
         events.drop(events.rows.depth_km > rules.max_depth_km, "{event}", "the event is deeper than max_depth_km")
@@ -169,7 +168,8 @@ def _measure(
     run: RunFile[SeparateKeys], events: Table, model: EarthModel, folder: OutputFolder, ranks: Ranks, progress: Progress
 ) -> tuple[pd.DataFrame, Floats, Floats]:
     keys, rules, rows = run.keys.window, run.keys.selection, events.rows
-    (low, high), longest_s = keys.band_hz, max(keys.windows_s) + 2 * keys.taper_s
+    low, high = keys.band_hz
+    longest_s = max(keys.windows_s) + 2 * keys.taper_s
     with ranks.together(), run.blaming("window"):
         bands = Bands(
             low,

@@ -20,7 +20,8 @@ from nansei.types import Floats
 
 log = logging.getLogger(__name__)
 
-_CRUST, _SLAB = RockKeys(vs_km_s=3.6, density_g_cm3=2.7), RockKeys(vs_km_s=4.0, density_g_cm3=3.0)
+_CRUST = RockKeys(vs_km_s=3.6, density_g_cm3=2.7)
+_SLAB = RockKeys(vs_km_s=4.0, density_g_cm3=3.0)
 _ROCKS = {"crustal": _CRUST, "all": _CRUST, "interplate": _SLAB, "intraslab": _SLAB}
 
 
@@ -139,11 +140,9 @@ class Products:
 
     def _predict(self, event: PredictionKeys) -> pd.DataFrame:
         """An ω⁻² source with its type's mean stress drop and fmax, through the path and site terms as solved."""
-        kind, stations, frequency_hz = (
-            event.type.lower() or self.model.types[0],
-            self.seen.stations,
-            self.seen.frequency_hz,
-        )
+        kind = event.type.lower() or self.model.types[0]
+        stations = self.seen.stations
+        frequency_hz = self.seen.frequency_hz
         alike = self.sources[(self.sources["type"] == kind) & (self.sources.flag == "")]
         usual = np.exp(np.log(alike[["stress_drop_mpa", "fmax_hz"]]).mean())
         moment_nm = event.moment_nm or moment_of_magnitude(event.magnitude or 0)

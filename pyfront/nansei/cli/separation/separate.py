@@ -60,32 +60,32 @@ def _reference_level(keys: SeparateKeys, curve: pd.DataFrame | None, frequency_h
 
 
 def _invert(run: RunFile[SeparateKeys], seen: Observations, curve: pd.DataFrame | None) -> Products:
-    keys, events, centre_lon = run.keys, seen.events, float(seen.stations.lon.iloc[0])
+    keys = run.keys
+    events = seen.events
+    centre_lon = float(seen.stations.lon.iloc[0])
     events["type"] = types_of(events["type"], keys)
     areas = {name: read_area(file, centre_lon) for name, file in keys.regions.items()}
     model = PathModel(sorted(set(events["type"])), areas, keys.spreading_km, centre_lon)
-    event, station = events.index.get_indexer(seen.records.event), seen.stations.index.get_indexer(seen.records.station)
+    event = events.index.get_indexer(seen.records.event)
+    station = seen.stations.index.get_indexer(seen.records.station)
     spreading, design = model.rows(events["type"].iloc[event], *seen.ends)
     unknowns = model.unknowns.assign(rays=(design != 0).sum(0))
     unknowns["vs_km_s"] = [rock_of(kind, keys).vs_km_s for kind in unknowns["type"]]
-    is_held, held = (unknowns.region != "").to_numpy() & bool(keys.q), np.zeros((len(unknowns), len(seen.frequency_hz)))
+    is_held = (unknowns.region != "").to_numpy() & bool(keys.q)
+    held = np.zeros((len(unknowns), len(seen.frequency_hz)))
     if keys.q:
         held[is_held] = loss_per_km(seen.frequency_hz, unknowns.vs_km_s.to_numpy()[is_held, None]) / (
             keys.q.q0 * seen.frequency_hz**keys.q.n
         )
-    references, level = (
-        seen.stations.index.get_indexer(sorted(set(keys.reference_station))),
-        _reference_level(keys, curve, seen.frequency_hz),
-    )
+    references = seen.stations.index.get_indexer(sorted(set(keys.reference_station)))
+    level = _reference_level(keys, curve, seen.frequency_hz)
     with ProgressDisplay() as progress, run.blaming():
         terms = separate(
             event, station, design * ~is_held, seen.level - spreading[:, None] - design @ held, references, progress
         )
-    terms.site[0], terms.source[0], terms.path[0, is_held] = (
-        terms.site[0] + level,
-        terms.source[0] - level,
-        held[is_held],
-    )
+    terms.site[0] += level
+    terms.source[0] -= level
+    terms.path[0, is_held] = held[is_held]
     if (lacking := np.isnan(terms.site[0]).all(0)).any():
         log.warning(
             "At %d of %d frequencies the reference has no data, or the paths leave the sites undetermined. "
@@ -138,7 +138,8 @@ def _report(folder: OutputFolder, products: Products, logs: dict[str, Soil]) -> 
         )
         if products.keys.predict:
             folder.figure("predicted.png", "Predicted spectra.", partial(plot_predictions, tables["predicted"]))
-    rms, unresolved = float(np.sqrt(np.nanmean(products.terms.residual**2))), tables["q_fits"].q0.isna()
+    rms = float(np.sqrt(np.nanmean(products.terms.residual**2)))
+    unresolved = tables["q_fits"].q0.isna()
     result = {
         "events": len(seen.events),
         "stations": len(seen.stations),

@@ -45,12 +45,15 @@ def site_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
         if keys.ratio or keys.waveforms:
             ratio = _read_ratio(keys) if keys.ratio else _measure_ratio(run, folder, ranks, progress)
             soils, courses = _search(keys, logged, ratio, ranks.threads, progress)
-    best, curves = soils[0], np.abs([soil.outcrop(_CURVE_HZ) for soil in soils])
-    profile, amplification = best.table(), pd.DataFrame({"frequency_hz": _CURVE_HZ, "amplification": curves[0]})
+    best = soils[0]
+    curves = np.abs([soil.outcrop(_CURVE_HZ) for soil in soils])
+    profile = best.table()
+    amplification = pd.DataFrame({"frequency_hz": _CURVE_HZ, "amplification": curves[0]})
     if keys.sensor_depth_m:
         amplification["within"] = np.abs(best.within(_CURVE_HZ, keys.sensor_depth_m))
     if ratio:
-        speeds, fitted = np.array([soil.vs_m_s for soil in soils]), ratio.of(best)
+        speeds = np.array([soil.vs_m_s for soil in soils])
+        fitted = ratio.of(best)
         profile = profile.assign(
             log_vs_m_s=logged.vs_m_s, vs_low_m_s=speeds.min(0).round(1), vs_high_m_s=speeds.max(0).round(1)
         )
@@ -92,7 +95,8 @@ def _search(
     keys: SiteKeys, logged: Soil, ratio: Ratio, threads: int, progress: Progress
 ) -> tuple[list[Soil], list[Floats]]:
     """Each repeat's column and course, the best first."""
-    search, runs = GeneticSearch(**keys.search.model_dump(exclude={"repeats", "seed"})), []
+    search = GeneticSearch(**keys.search.model_dump(exclude={"repeats", "seed"}))
+    runs = []
     with ThreadPoolExecutor(threads) as pool:
         for found in pool.map(partial(search.run, logged, ratio), keys.search.seed + np.arange(keys.search.repeats)):
             runs.append(found)
@@ -120,22 +124,23 @@ def _read_ratio(keys: SiteKeys) -> Ratio:
 def _measure_ratio(run: RunFile[SiteKeys], folder: OutputFolder, ranks: Ranks, progress: Progress) -> Ratio:
     """The log mean over events of the transverse S wave's ratio, and the phase of their mean coherence."""
     keys: Any = run.keys
-    model, archive = keys.model.read() if keys.model else USUAL_CRUST, open_archive(run)
-    events, stations = load_events(keys, model, folder), load_stations(keys.stations, model, folder).rows
+    model = keys.model.read() if keys.model else USUAL_CRUST
+    archive = open_archive(run)
+    events = load_events(keys, model, folder)
+    stations = load_stations(keys.stations, model, folder).rows
     if keys.station not in set(stations.station):
         raise InputError(
             f"{run.place('station')}: {keys.station} is not in {keys.stations}. "
             f"{suggest(keys.station, stations.station)}"
         )
-    frequency_hz, found = np.arange(keys.band_hz[0], 1.0001 * keys.band_hz[1], keys.smoothing_hz / 2), []
+    frequency_hz = np.arange(keys.band_hz[0], 1.0001 * keys.band_hz[1], keys.smoothing_hz / 2)
+    found = []
     rejected: list[Rejection] = []
     for done, (line, task) in enumerate(
         event_tasks(keys, events.rows, stations[stations.station == keys.station], model, folder, ranks), 1
     ):
-        task, span_s = (
-            replace(task, files=archive.files(task.name)),
-            (-20, 1.5 * np.nan_to_num(task.stations.S.iloc[0]) + keys.window_s + 20),
-        )
+        task = replace(task, files=archive.files(task.name))
+        span_s = (-20, 1.5 * np.nan_to_num(task.stations.S.iloc[0]) + keys.window_s + 20)
         pair = [
             record
             for is_borehole in (False, True)
@@ -165,11 +170,13 @@ def _measure_ratio(run: RunFile[SiteKeys], folder: OutputFolder, ranks: Ranks, p
 def _event_ratio(surface: Record, borehole: Record, keys: SiteKeys, frequency_hz: Floats) -> tuple[Floats, Floats]:
     if keys.borehole_azimuth_deg is not None:
         borehole = replace(borehole, sensor_azimuth_deg=keys.borehole_azimuth_deg)
-    parts, length_s = (surface.transverse(), borehole.transverse()), keys.window_s + 2 * _TAPER_S
+    parts = (surface.transverse(), borehole.transverse())
+    length_s = keys.window_s + 2 * _TAPER_S
     rate_hz = parts[0][0][0].rate_hz
     if parts[1][0][0].rate_hz != rate_hz:
         raise WaveformError("the surface and borehole rates differ")
-    size, start_s = 2 * round(length_s * rate_hz), np.array([surface.s_s - _TAPER_S])
+    size = 2 * round(length_s * rate_hz)
+    start_s = np.array([surface.s_s - _TAPER_S])
     own_hz = np.fft.rfftfreq(size, 1 / rate_hz)
     top, bottom = (
         own_hz

@@ -85,7 +85,8 @@ def _identity(loaded: Loaded, folder: OutputFolder) -> dict[str, str]:
 
 def describe(plan: Plan, threads: int, rate_per_core: float) -> dict[str, str]:
     relaxation, band = plan.relaxation, plan.simulation.attenuation.band_hz
-    mechanisms, ranks = len(relaxation.frequencies_hz), math.prod(plan.split.ranks)
+    mechanisms = len(relaxation.frequencies_hz)
+    ranks = math.prod(plan.split.ranks)
     return {
         "Cells": (
             f"{plan.x.cells} × {plan.y.cells} × {plan.z.cells} = {plan.cells:,} of {plan.x.spacing_km:g} km"
@@ -113,7 +114,9 @@ def describe(plan: Plan, threads: int, rate_per_core: float) -> dict[str, str]:
 
 def _filled_in(loaded: Loaded) -> Any:
     """The keys, with the defaults that the plan worked out."""
-    keys, plan, frame = loaded.run.keys, loaded.plan, loaded.plan.simulation.region.origin
+    keys = loaded.run.keys
+    plan = loaded.plan
+    frame = loaded.plan.simulation.region.origin
     origin = frame and OriginKeys(lon=frame.lon, lat=frame.lat, rotation_deg=frame.rotation_deg)
     changes: dict[str, dict[str, Any]] = {
         "grid": {"origin": origin},

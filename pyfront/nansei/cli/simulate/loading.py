@@ -107,7 +107,8 @@ def _stations(keys: SolverKeys, frame: Frame | None) -> list[Station]:
 
 
 def _snapshots(run: RunFile[SimulateKeys], frame: Frame | None) -> Snapshots | None:
-    keys, place = run.keys.snapshots, run.place("snapshots", "sections")
+    keys = run.keys.snapshots
+    place = run.place("snapshots", "sections")
     if not run.keys.output.snapshots:
         return None
     sections = [

@@ -103,7 +103,8 @@ def event_tasks(
     """This rank's events, by their line. Records beyond `reach_km` will not be used, so their times are rough."""
     picks = _picks(keys, events, stations, folder)
     events = events.iloc[np.array_split(np.arange(len(events)), ranks.size)[ranks.rank]]
-    sources, receivers = events[PLACE].to_numpy(), stations[PLACE].to_numpy()
+    sources = events[PLACE].to_numpy()
+    receivers = stations[PLACE].to_numpy()
     model = model.around(*np.concatenate([sources, receivers]).T[:2])
     apart_km = distance_km(*sources.T[:2, :, None], *receivers.T[:2])
     event, station = np.nonzero(apart_km <= reach_km)

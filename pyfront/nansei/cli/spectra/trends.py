@@ -55,7 +55,8 @@ class Trends:
         write_table(folder.path("trends.csv"), means.astype({"group": str}))
         maps = smoothed_maps(events, keys.radius_km, keys.spacing_deg, keys.min_events, keys.split_depth_km)
         write_netcdf(folder.path("stress_drop.nc"), maps)
-        overall, scaling = means.iloc[0], fit_scaling(events.moment_nm.to_numpy(), events.fc_hz.to_numpy())
+        overall = means.iloc[0]
+        scaling = fit_scaling(events.moment_nm.to_numpy(), events.fc_hz.to_numpy())
         result |= {"stress_drop_mpa": overall.stress_drop_mpa, "scaling": scaling and vars(scaling)}
         summary["Stress drop"] = (
             "log mean {stress_drop_mpa:.3g} MPa, ±1 s.d. {low_mpa:.3g} to {high_mpa:.3g}, of {events} events".format(

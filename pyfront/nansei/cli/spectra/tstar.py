@@ -103,7 +103,8 @@ def _analyse(
     corner_hz, corner_sigma = np.zeros((2, len(events)))
     if keys.corner:
         sigma = events.fc_sigma_log10  # a corner without an error, among others that have one, is as poor as the worst
-        corner_hz, corner_sigma = events.fc_hz.to_numpy(), np.log(10) * sigma.fillna(sigma.max()).fillna(0).to_numpy()
+        corner_hz = events.fc_hz.to_numpy()
+        corner_sigma = np.log(10) * sigma.fillna(sigma.max()).fillna(0).to_numpy()
     with_terms = bool(keys.station_terms)
     for phase, data in phases.items():
         curves[phase] = np.empty(len(ALPHAS))

@@ -55,7 +55,8 @@ class Products:
     @classmethod
     def read(cls, run: RunFile[QtomoKeys], model: EarthModel, nodes: Nodes) -> "Products":
         """Before the inversion, so that a fault in these keys costs nothing."""
-        keys, names = run.keys.products, [layer.name for layer in model.layers]
+        keys = run.keys.products
+        names = [layer.name for layer in model.layers]
         other = None
         if keys.other_phase:
             with open_own_netcdf(keys.other_phase, "q_inverse", made_by="qtomo") as opened:
@@ -104,7 +105,8 @@ class Products:
     def draw(self, folder: OutputFolder, grid: xr.Dataset, rays: pd.DataFrame, curves: pd.DataFrame) -> None:
         from nansei.plot import tomography as plot
 
-        events, stations = rays.drop_duplicates("event"), rays.drop_duplicates("station")
+        events = rays.drop_duplicates("event")
+        stations = rays.drop_duplicates("station")
         slices = partial(plot.plot_slices, grid, self.model, events, stations)
         folder.figure(
             "q.png",

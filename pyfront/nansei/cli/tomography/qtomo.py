@@ -83,10 +83,8 @@ def qtomo_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
 
 def _read_rays(keys: QtomoKeys, model: EarthModel, nodes: Nodes, folder: OutputFolder) -> pd.DataFrame:
     """The rows of this phase that can be traced, with the places of their events, and station_lon and so on."""
-    events, stations = (
-        load_events(keys, model, folder).rows,
-        load_stations(keys.stations, model, folder, nodes.origin).rows,
-    )
+    events = load_events(keys, model, folder).rows
+    stations = load_stations(keys.stations, model, folder, nodes.origin).rows
     table = read_table(keys.tstar, _COLUMNS)
     if "tstar_s" not in table.present:
         raise InputError(f"{keys.tstar}: has no column tstar_s. Give what `nansei tstar` wrote.")
@@ -97,7 +95,8 @@ def _read_rays(keys: QtomoKeys, model: EarthModel, nodes: Nodes, folder: OutputF
     keep_known(table, events, stations.station)
     table.drop(table.rows.tstar_s.isna(), RECORD, "there is no t*")
     for kind, places, prefix in (("event", events, ""), ("station", stations, "station_")):
-        rows, columns = table.rows, [prefix + name for name in PLACE]
+        rows = table.rows
+        columns = [prefix + name for name in PLACE]
         rows[columns] = places.set_index(kind).loc[rows[kind], PLACE].to_numpy()
         where = "it is at lon {0}lon:g}}, lat {0}lat:g}}, {0}depth_km:g}} km".format("{" + prefix)
         table.drop(~nodes.holds(rows[columns].to_numpy()), RECORD, f"the {kind} is outside the nodes", where)
@@ -119,7 +118,8 @@ def _trace(
     ranks: Ranks,
     progress: Progress,
 ) -> tuple[System, pd.DataFrame]:
-    sources, receivers = rays[PLACE].to_numpy(), rays[[f"station_{name}" for name in PLACE]].to_numpy()
+    sources = rays[PLACE].to_numpy()
+    receivers = rays[[f"station_{name}" for name in PLACE]].to_numpy()
     own = np.flatnonzero(pd.factorize(rays.event)[0] % ranks.size == ranks.rank)
     with ranks.together():
         near = model.around(*np.concatenate([sources, receivers]).T[:2])
@@ -163,7 +163,8 @@ def _regularise(
 
 
 def _invert(keys: QtomoKeys, system: System, settings: Regularisation, nodes: Nodes, progress: Progress) -> xr.Dataset:
-    board, task = keys.checkerboard, "Solving, then the checkerboard and restoring tests"
+    board = keys.checkerboard
+    task = "Solving, then the checkerboard and restoring tests"
     q_inverse = system.solve(settings)
     progress(task, 1, 3)
     planted = checkerboard(nodes.shape, board.nodes, *board.q_inverse)

@@ -33,7 +33,8 @@ def traveltime_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> No
         model = keys.model.read()
         folder = OutputFolder(out, "traveltime", run, warnings, figures, ranks.is_root)
         folder.protect_inputs("times.csv")
-        events, stations = load_events(keys, model, folder).rows, load_stations(keys.stations, model, folder).rows
+        events = load_events(keys, model, folder).rows
+        stations = load_stations(keys.stations, model, folder).rows
         if (count := len(events) * len(stations) * len(phases)) > MAX_RAYS:
             raise InputError(
                 f"{path}: these events and stations make {count:,} rays; the limit is {MAX_RAYS:,}. "
@@ -41,10 +42,8 @@ def traveltime_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> No
             )
         model = model.around(*pd.concat([events[PLACE], stations[PLACE]]).to_numpy().T[:2])
     own = events.iloc[np.array_split(np.arange(len(events)), ranks.size)[ranks.rank]]
-    sources, receivers = (
-        np.repeat(own[PLACE].to_numpy(), len(stations), 0),
-        np.tile(stations[PLACE].to_numpy(), (len(own), 1)),
-    )
+    sources = np.repeat(own[PLACE].to_numpy(), len(stations), 0)
+    receivers = np.tile(stations[PLACE].to_numpy(), (len(own), 1))
     pairs = own[["event"]].merge(stations[["station"]], how="cross")
     began, parts = perf_counter(), []
     with ProgressDisplay(ranks.is_root) as progress, ranks.together():

@@ -75,7 +75,8 @@ def vtomo_command(path: Path, out: Path, figures: bool, ranks: Ranks) -> None:
             bulletin = bulletin.with_events_of(
                 load_bulletin(keys.model_copy(update=dict(keys.shots)), model, folder, progress, nodes.origin)
             )
-        arrivals, ends = bulletin.arrivals, np.concatenate([bulletin.hypocentres[:, :3], bulletin.arrivals.stations])
+        arrivals = bulletin.arrivals
+        ends = np.concatenate([bulletin.hypocentres[:, :3], bulletin.arrivals.stations])
         if not nodes.holds(ends).any():
             raise folder.nothing_usable("no event or station is inside the grid; check its origin and bounds")
         problem = Problem(model.around(*ends.T[:2]), nodes, arrivals, bulletin.held, ranks)
@@ -127,15 +128,18 @@ def _iterate(problem: Problem, course: Course, keys: VtomoKeys, used: Bools, pro
     step = Step(problem, course.state, settings, used, f"Tracing, iteration {number + 1}", progress)
     if number == 0:
         settings, curves = step.choose(settings, free, progress)
-        course.chosen, course.curves = {name: getattr(settings, name) for name in free}, curves.to_dict("records")
+        course.chosen = {name: getattr(settings, name) for name in free}
+        course.curves = curves.to_dict("records")
     change, sweeps = step.solve(replace(settings, **course.chosen))  # type: ignore[arg-type]
     course.iterations.append(_scores(step, used, number))
-    course.state, course.sweeps = problem.after(course.state, change), course.sweeps or sweeps.to_dict("records")
+    course.state = problem.after(course.state, change)
+    course.sweeps = course.sweeps or sweeps.to_dict("records")
 
 
 def _scores(step: Step, used: Bools, iteration: int) -> dict[str, float]:
     """Plain RMS values, of the picks within 5 s."""
-    near, own = np.abs(step.residual_s) < 5, used[step.problem.own]
+    near = np.abs(step.residual_s) < 5
+    own = used[step.problem.own]
     scores = {"iteration": iteration, "rms_s": step.rms_s(step.residual_s, 1.0 * (near & own))}
     if not used.all():
         scores["withheld_rms_s"] = step.rms_s(step.residual_s, 1.0 * (near & ~own))

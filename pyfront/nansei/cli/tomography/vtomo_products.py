@@ -32,7 +32,9 @@ def run_resolution_tests(
     step: Step, settings: Settings, board: BoardKeys, model: EarthModel, progress: Progress
 ) -> xr.Dataset:
     """The result and its tests. Names without a phase are of P."""
-    nodes, slowing, task = step.problem.centres, step.state.slowing, "Checkerboard and restoring tests"
+    nodes = step.problem.centres
+    slowing = step.state.slowing
+    task = "Checkerboard and restoring tests"
     planted = checkerboard(nodes.shape, board.nodes, board.percent, -board.percent)
     recovered = step.recover(settings, np.tile(-np.log1p(planted.ravel() / 100), (2, 1)))
     progress(task, 1, 2)
@@ -41,7 +43,8 @@ def run_resolution_tests(
     grid = nodes.dataset().assign_attrs(title="Velocity tomography", solver=settings.solver)
     lon, lat = grid["lon"].to_numpy(), grid["lat"].to_numpy()
     ground = model.ground_km(lon, lat)
-    inside, start = np.isfinite(ground), np.full((*nodes.shape, 5), np.nan)
+    inside = np.isfinite(ground)
+    start = np.full((*nodes.shape, 5), np.nan)
     for level, depth_km in zip(start, nodes.depths_km, strict=True):
         level[inside] = model.sample(lon[inside], lat[inside], np.maximum(depth_km, ground[inside] + 1e-6))
 
@@ -52,7 +55,8 @@ def run_resolution_tests(
         result, again, back = (
             100 * np.expm1(-values[n]).reshape(nodes.shape) for values in (slowing, restored, recovered)
         )
-        hits, label = step.hits[n].reshape(nodes.shape), speed.capitalize()
+        hits = step.hits[n].reshape(nodes.shape)
+        label = speed.capitalize()
         score = np.where(hits > 0, resolvability(planted, back, 0), 0)
         add(speed, start[..., column] * (1 + result / 100), "km s-1", label)
         add(f"{speed}_percent", result, "percent", f"change of {label}")
@@ -81,7 +85,8 @@ def write_products(
     course: dict[str, Any],
     result: dict[str, Any],
 ) -> None:
-    state, iterations = course["state"], pd.DataFrame(course["iterations"])
+    state = course["state"]
+    iterations = pd.DataFrame(course["iterations"])
     write_netcdf(folder.path("velocity.nc"), grid)
     corners = np.column_stack([grid[axis].to_numpy().ravel() for axis in ("lon", "lat")])
     covered = np.concatenate([corners, found.hypocentres[:, :2], bulletin.arrivals.stations[:, :2]])

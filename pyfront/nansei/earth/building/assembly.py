@@ -37,7 +37,8 @@ class Assembled:
 
 def assemble(mesh: Mesh, layers: list[Layer], tops: Floats, overlays: list[Overlay], places: list[str]) -> Assembled:
     """`tops[0]` is the ground, and the other tops are lowered to it in place. `places` are for messages."""
-    crossed, areas = np.zeros((len(layers), len(layers))), np.zeros(len(layers))
+    crossed = np.zeros((len(layers), len(layers)))
+    areas = np.zeros(len(layers))
     bottom_km = max(float(np.nanmax(top, initial=0)) for top in tops) + _CHECKED_BELOW_KM
     ranges, deepest_tops = [], np.full(len(layers), -np.inf)
     for rows in mesh.strips():
@@ -51,7 +52,8 @@ def assemble(mesh: Mesh, layers: list[Layer], tops: Floats, overlays: list[Overl
         areas += [mesh.area_km2(where, rows) for where in present]
         deepest_tops = np.maximum(deepest_tops, stacked.max((1, 2), where=present, initial=-np.inf))
         ranges.append(depth_ranges(stacked, bottom_km))
-    shallowest, deepest = np.min(ranges, 0)[:, 0], np.max(ranges, 0)[:, 1]
+    shallowest = np.min(ranges, 0)[:, 0]
+    deepest = np.max(ranges, 0)[:, 1]
     model = EarthModel((SEA_WATER, *layers), Surface(mesh.lon, mesh.lat, tops), overlays=tuple(overlays))
     for n in np.flatnonzero(areas > 0).tolist():
         layers[n].check(shallowest[n], deepest[n], places[n])

@@ -83,7 +83,8 @@ def check_depths(mesh: Mesh, depth: Floats, name: str, path: Path, reading: str,
 
     if is_plausible(1):
         return
-    other_unit, other_sign = ("km", 1000) if '"m"' in reading else ("m", 0.001), "down" if '"up"' in reading else "up"
+    other_unit = ("km", 1000) if '"m"' in reading else ("m", 0.001)
+    other_sign = "down" if '"up"' in reading else "up"
     fixes = {
         -1: f'positive = "{other_sign}"',
         other_unit[1]: f'unit = "{other_unit[0]}"',

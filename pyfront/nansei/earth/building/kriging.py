@@ -47,7 +47,8 @@ class Kriging:
     def at(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         """The correction and its standard deviation at a list of points."""
         places = _places(lon, lat)
-        correction, variance = np.zeros(len(places)), np.full(len(places), self.covariance.sigma_km**2, float)
+        correction = np.zeros(len(places))
+        variance = np.full(len(places), self.covariance.sigma_km**2, float)
         distance, _ = KDTree(self._places).query(places, distance_upper_bound=self.covariance.range_km)
         near = np.flatnonzero(np.isfinite(distance))
         for chosen in np.array_split(near, 1 + len(near) * len(self._places) // 4_000_000):
@@ -86,7 +87,8 @@ def fit_covariance(
 ) -> Covariance:
     """The values that are not given, by maximum likelihood."""
     every = slice(None, None, 1 + len(lon) // _MOST_POINTS_FITTED)
-    places, residual = _places(lon[every], lat[every]), residual_km[every]
+    places = _places(lon[every], lat[every])
+    residual = residual_km[every]
     given = np.array([range_km, sigma_km, nugget_km], float)
     free = np.isnan(given)
     scale = max(float(np.sqrt(np.mean(residual**2))), 1e-3)

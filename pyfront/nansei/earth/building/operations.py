@@ -60,7 +60,8 @@ def offset_along_normal(mesh: Mesh, depth: Floats, thickness_km: float) -> Float
     for strip in mesh.strips():
         row, column = np.nonzero(known[strip])
         row += strip.start
-        node, step_km = np.array([row, column]), np.array([np.full(len(row), mesh.dy_km), mesh.dx_km[row, 0]])
+        node = np.array([row, column])
+        step_km = np.array([np.full(len(row), mesh.dy_km), mesh.dx_km[row, 0]])
         slope = np.array([values[row, column] for values in slopes])
         deepest = depth[row, column] + thickness_km
         for _ in range(_OFFSET_ITERATIONS):

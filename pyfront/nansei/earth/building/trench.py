@@ -80,7 +80,9 @@ def _distance_from_line(mesh: Mesh, line: Floats, place: str) -> Floats:
     number = number[mesh.nearest(number >= 0)]
     distance = np.empty(mesh.shape, np.float32)
     for strip in mesh.strips():
-        point, tangent, dx_km = points[number[strip]], tangents[number[strip]], mesh.dx_km[strip]
+        point = points[number[strip]]
+        tangent = tangents[number[strip]]
+        dx_km = mesh.dx_km[strip]
         north = (np.arange(strip.start, strip.stop)[:, None] - point[..., 0]) * mesh.dy_km
         east = (np.arange(mesh.shape[1]) - point[..., 1]) * dx_km
         to_north, to_east = tangent[..., 0] * mesh.dy_km, tangent[..., 1] * dx_km

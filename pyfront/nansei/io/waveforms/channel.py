@@ -73,11 +73,13 @@ class Channel:
         if np.abs(data).max(initial=0) >= 0.99 * self.full_scale:
             return True
         steps = np.abs(np.diff(data))
-        least_step, middle = steps.min(where=steps > 0, initial=np.inf), np.median(data) if len(data) else 0
+        least_step = steps.min(where=steps > 0, initial=np.inf)
+        middle = np.median(data) if len(data) else 0
         extremes = (data.max(initial=middle), data.min(initial=middle))
         for peak in extremes:
             # A smooth crest also repeats its top value, but has more samples just under it.
-            on_top, near_top = (data == peak).sum(), (np.abs(data - peak) < 20 * least_step).sum()
+            on_top = (data == peak).sum()
+            near_top = (np.abs(data - peak) < 20 * least_step).sum()
             if on_top >= 3 and 2 * on_top > near_top and abs(peak - middle) > 500 * least_step:
                 return True
         return False
@@ -108,7 +110,8 @@ def _join(pieces: list[Channel], first_s: float, last_s: float) -> Channel:
     count = round((min(last_s, max(piece.end_s for piece in pieces)) - start_s) * rate)
     if count > MAX_SAMPLES:
         raise WaveformError("the file is corrupt", f"{whole.code} spans {count:,} samples")
-    data, clash = np.full(count, np.nan), np.zeros(count, bool)
+    data = np.full(count, np.nan)
+    clash = np.zeros(count, bool)
     for piece in pieces:
         at = round((piece.start_s - start_s) * rate)
         values = piece.data[max(-at, 0) : max(count - at, 0)]

@@ -84,7 +84,8 @@ def _add_knet(channel: Channel, stats: Any) -> None:
     if stats.npts != round(stats.knet.duration * stats.sampling_rate):
         raise WaveformError("the file is corrupt", f"it has {stats.npts} samples for {stats.knet.duration:g} s")
     channel.data *= stats.calib
-    channel.motion, channel.is_borehole = "acceleration", stats.channel.endswith("1")
+    channel.motion = "acceleration"
+    channel.is_borehole = stats.channel.endswith("1")
     channel.place = (stats.knet.stlo, stats.knet.stla, stats.knet.stel)
     channel.band_hz = (0.0, 30.0)
 

@@ -53,7 +53,8 @@ def survey_file(path: Path) -> tuple[float, float, list[Rejection]]:
         if (is_win32(start) or is_win(start)) and path.stat().st_size <= MAX_BYTES:
             return *win_span_s(stream.read()), []
     pieces, rejected = read_waveforms(path)
-    starts, ends = [piece.start_s for piece in pieces], [piece.end_s for piece in pieces]
+    starts = [piece.start_s for piece in pieces]
+    ends = [piece.end_s for piece in pieces]
     return min(starts, default=inf), max(ends, default=-inf), rejected
 
 

@@ -114,7 +114,9 @@ class Responses:
             if not cells or cells[0].startswith("#"):
                 continue
             try:
-                code, station, name = f"{int(cells[0], 16):04X}", cells[3], cells[4]
+                code = f"{int(cells[0], 16):04X}"
+                station = cells[3]
+                name = cells[4]
                 bits, sensitivity, period, damping, decibels, volts = (
                     float(cells[n].replace("*", "0")) for n in (6, 7, 9, 10, 11, 12)
                 )
@@ -171,7 +173,8 @@ class Responses:
 
 
 def _from_seed(channel: Any) -> Response:
-    stages, overall = channel.response.response_stages, channel.response.instrument_sensitivity
+    stages = channel.response.response_stages
+    overall = channel.response.instrument_sensitivity
     units = str((stages[0] if stages else overall).input_units if stages or overall else "").upper()
     found = re.fullmatch(r"([NCM]?)M(/S(?:EC)?|/\(?S(?:EC)?(?:\*\*2|/S|\^?2)\)?)?", units)
     order = None if not found else 0 if not found[2] else 1 if found[2] in ("/S", "/SEC") else 2
@@ -191,7 +194,8 @@ def _from_seed(channel: Any) -> Response:
         gives["component"] = "Z"
     elif channel.azimuth is not None:
         gives["azimuth_deg"] = float(channel.azimuth)
-    first_s, last_s = float(channel.start_date or -np.inf), float(channel.end_date or np.inf)
+    first_s = float(channel.start_date or -np.inf)
+    last_s = float(channel.end_date or np.inf)
     return Response(counts, None if order is None else MOTIONS[order], first_s, last_s, (channel.dip or 0) > 80, gives)
 
 

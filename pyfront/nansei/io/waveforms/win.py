@@ -81,7 +81,8 @@ def _win32_second(data: bytes, at: int) -> tuple[float, int, int]:
     """Its time, and where its channels start and end."""
     if at + 16 > len(data):
         raise _damaged(at, "it is cut short")
-    time, (tenths, size) = _time(data[at : at + 7]), struct.unpack_from(">II", data, at + 8)
+    time = _time(data[at : at + 7])
+    tenths, size = struct.unpack_from(">II", data, at + 8)
     if time is None or tenths != 10:
         raise _damaged(at, "there is no header of a second")
     if at + 16 + size > len(data):
@@ -90,7 +91,8 @@ def _win32_second(data: bytes, at: int) -> tuple[float, int, int]:
 
 
 def _classic_second(data: bytes, at: int) -> tuple[float, int, int]:
-    size, time = int.from_bytes(data[at : at + 4], "big"), _time(data[at + 4 : at + 10])
+    size = int.from_bytes(data[at : at + 4], "big")
+    time = _time(data[at + 4 : at + 10])
     if at + max(size, 10) > len(data):
         raise _damaged(at, "it is cut short")
     if time is None or size < 10:
