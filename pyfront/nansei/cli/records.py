@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from nansei.cli.runfile import RunFile, base_of
+from nansei.cli.key_types import base_of
+from nansei.cli.runfile import RunFile
 from nansei.earth.materials import Layer
 from nansei.earth.model import EarthModel
 from nansei.errors import InputError

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from nansei.cli.commands import COMMANDS
-from nansei.cli.runfile import Keys, table_within
+from nansei.cli.key_types import Keys, table_within
 from nansei.cli.site_profiles import ProfileKeys
 from nansei.errors import InputError, suggest
 

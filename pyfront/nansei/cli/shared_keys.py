@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from nansei.cli.runfile import AnyCase, InputFile, InputFiles, Keys, Latitude, Longitude, Number, Positive, Zone
+from nansei.cli.key_types import AnyCase, InputFile, InputFiles, Keys, Latitude, Longitude, Number, Positive, Zone
 from nansei.earth.flat import read_layers, read_profile
 from nansei.earth.frame import Frame
 from nansei.earth.model import EarthModel

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from nansei.batch.sites import Scheduler, Site, shipped
-from nansei.cli.runfile import AnyCase, Count, Keys, Positive, RunFile, load_run_file
+from nansei.cli.key_types import AnyCase, Count, Keys, Positive
+from nansei.cli.runfile import RunFile, load_run_file
 from nansei.errors import InputError, suggest
 
 OneLine = Annotated[str, Field(pattern=r"^[^\n\r]*$")]

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from nansei.cli.runfile import (
+from nansei.cli.key_types import (
     Band,
     Count,
     InputFile,

@@ -4,7 +4,20 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from nansei.cli.runfile import AnyCase, Band, Count, Folder, InputFile, Keys, Moment, Name, Number, Positive, Span, Zone
+from nansei.cli.key_types import (
+    AnyCase,
+    Band,
+    Count,
+    Folder,
+    InputFile,
+    Keys,
+    Moment,
+    Name,
+    Number,
+    Positive,
+    Span,
+    Zone,
+)
 from nansei.cli.shared_keys import ChannelKeys, ModelKeys
 from nansei.cli.simulate.keys import PlaceKeys, SolverKeys, SourceKeys, TraceOutputKeys
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from nansei.cli.commands import COMMANDS
-from nansei.cli.runfile import AnyCase, Count, InputFile, Keys, Positive
+from nansei.cli.key_types import AnyCase, Count, InputFile, Keys, Positive
 from nansei.errors import suggest
 
 

@@ -10,9 +10,10 @@ from typing import Any
 
 from nansei.cli.commands import COMMANDS
 from nansei.cli.flow.keys import FlowKeys, StageKeys
+from nansei.cli.key_types import after_stages
 from nansei.cli.output import checksum, digest
 from nansei.cli.records import open_archive
-from nansei.cli.runfile import RunFile, after_stages, load_run_file, read_toml
+from nansei.cli.runfile import RunFile, load_run_file, read_toml
 from nansei.errors import InputError
 from nansei.io.atomic import write_text
 from nansei.io.greens import store_files

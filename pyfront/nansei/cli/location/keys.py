@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from nansei.cli.runfile import AnyCase, Count, InputFile, Keys, Number, Positive
+from nansei.cli.key_types import AnyCase, Count, InputFile, Keys, Number, Positive
 from nansei.cli.shared_keys import CatalogueKeys, ModelKeys
 
 

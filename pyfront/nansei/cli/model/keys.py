@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from nansei.cli.runfile import (
+from nansei.cli.key_types import (
     AnyCase,
     Count,
     Folder,

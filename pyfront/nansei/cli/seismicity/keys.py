@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from nansei.cli.runfile import AnyCase, Count, InputFile, Keys, Moment, Number, Positive, Zone
+from nansei.cli.key_types import AnyCase, Count, InputFile, Keys, Moment, Number, Positive, Zone
 from nansei.cli.shared_keys import CatalogueKeys, ModelKeys, SectionLineKeys
 
 Confidence = Annotated[Number, Field(gt=0, lt=1)]

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from nansei.cli.runfile import Count, InputFile, Keys, Latitude, Longitude, Name, Number, Positive, Zone
+from nansei.cli.key_types import Count, InputFile, Keys, Latitude, Longitude, Name, Number, Positive, Zone
 from nansei.cli.shared_keys import CatalogueKeys, ModelKeys, WaveformKeys
 from nansei.cli.spectra.keys import Range, SensorKeys
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from nansei.cli.runfile import AnyCase, Count, InputFile, Keys, Latitude, Longitude, Number, Pair, Positive
+from nansei.cli.key_types import AnyCase, Count, InputFile, Keys, Latitude, Longitude, Number, Pair, Positive
 from nansei.cli.shared_keys import ModelKeys, OriginKeys
 from nansei.errors import suggest
 from nansei.simulation.absorber import Absorber

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from nansei.cli.runfile import AnyCase, Count, InputFile, Keys, Number, Phase, Positive
+from nansei.cli.key_types import AnyCase, Count, InputFile, Keys, Number, Phase, Positive
 from nansei.cli.shared_keys import CatalogueKeys, ChannelKeys, ModelKeys
 
 Range = tuple[Positive, Positive]

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from nansei.cli.runfile import AnyCase, Count, InputFile, Keys, Number, Pair, Phase, Positive
+from nansei.cli.key_types import AnyCase, Count, InputFile, Keys, Number, Pair, Phase, Positive
 from nansei.cli.shared_keys import CatalogueKeys, ModelKeys, OriginKeys, SectionLineKeys
 from nansei.earth.frame import KM_PER_DEGREE
 from nansei.earth.nodes import Nodes

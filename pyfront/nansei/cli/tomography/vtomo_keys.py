@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from nansei.cli.key_types import AnyCase, Count, InputFile, Keys, Number, Positive
 from nansei.cli.location.keys import PickKeys
-from nansei.cli.runfile import AnyCase, Count, InputFile, Keys, Number, Positive
 from nansei.cli.shared_keys import SectionLineKeys
 from nansei.cli.tomography.keys import NodeKeys, NotNegative
 from nansei.earth.nodes import Nodes
