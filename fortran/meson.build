@@ -6,28 +6,31 @@ mpi = fc.links(uses_mpi, name: 'mpi_f08 built in') ? declare_dependency() : depe
 openmp = dependency('openmp', language: 'fortran')
 
 # No -ffast-math: linking with it changes floating point for the whole Python process.
+tuning = []
 flags = []
 if fc.get_id() == 'gcc'
-  flags += ['-fimplicit-none', '-fno-math-errno', '-fno-trapping-math', '-fno-semantic-interposition',
-            '-fstack-arrays', '-ffree-line-length-none', '-finline-limit=2000', '--param=large-function-growth=1000']
+  tuning += ['-fno-math-errno', '-fno-trapping-math', '-fno-semantic-interposition', '-finline-limit=2000',
+             '--param=large-function-growth=1000']
+  flags += ['-fimplicit-none', '-fstack-arrays', '-ffree-line-length-none']
 endif
 if not get_option('portable')
-  flags += fc.first_supported_argument(
+  tuning += fc.first_supported_argument(
     host_machine.cpu_family() == 'aarch64' ? ['-mcpu=native'] : ['-march=native', '-xHost'])
-  flags += fc.get_supported_arguments('-mprefer-vector-width=512')
+  tuning += fc.get_supported_arguments('-mprefer-vector-width=512')
 endif
+flags += tuning
 if get_option('checked')
   flags += fc.first_supported_argument('-fcheck=bounds,do,mem,pointer', '-check bounds')
 endif
 
 # A cell may go through either of the kernel's loops, as the ranks divide the grid. Fused multiply-adds could
 # round differently in the two; leaving them out costs 3 % and keeps results the same to the last bit.
-solver = static_library(
-  'nansei_solver',
+unfused = fc.get_supported_arguments('-ffp-contract=off')
+grid = static_library(
+  'nansei_grid',
   files(
     'base/buffer.f90',
     'base/kinds.f90',
-    'base/prefetch.c',
     'base/status.f90',
     'base/volume.f90',
     'fdm/absorber.f90',
@@ -35,22 +38,37 @@ solver = static_library(
     'fdm/front.f90',
     'fdm/halo.f90',
     'fdm/inertia.f90',
-    'fdm/kernel.f90',
     'fdm/layout.f90',
     'fdm/medium.f90',
     'fdm/medium_builder.f90',
     'fdm/patch.f90',
-    'fdm/registry.f90',
     'fdm/relaxation.f90',
-    'fdm/solver.f90',
     'fdm/stencil_order.f90',
     'fdm/stiffness.f90',
     'fdm/strata.f90',
-    'fdm/sweep.f90',
     'fdm/taps.f90',
     'fdm/wavefield.f90',
   ),
-  fortran_args: flags + fc.get_supported_arguments('-ffp-contract=off'),
+  fortran_args: flags + unfused,
+  dependencies: [mpi, openmp],
+  pic: true,
+)
+
+# Link-time optimisation puts the prefetches, which only C can write, inside the kernel's loops: 7 % faster.
+# GCC inlines only between files that have the same options.
+cc = meson.get_compiler('c')
+lto = []
+if get_option('lto') and fc.get_id() == 'gcc' and cc.get_id() == 'gcc' and cc.version() == fc.version()
+  if fc.links('end program', args: '-flto', name: 'link-time optimisation')
+    lto = ['-flto', '-ffat-lto-objects', '--param=inline-unit-growth=1000'] + tuning + unfused
+  endif
+endif
+solver = static_library(
+  'nansei_solver',
+  files('base/prefetch.c', 'fdm/kernel.f90', 'fdm/registry.f90', 'fdm/solver.f90', 'fdm/sweep.f90'),
+  fortran_args: flags + unfused + lto,
+  c_args: lto,
+  link_with: grid,
   dependencies: [mpi, openmp],
   pic: true,
 )
@@ -78,7 +96,7 @@ core = static_library(
     'spectra/ratio_fit.f90',
   ),
   fortran_args: flags,
-  link_with: solver,
+  link_with: grid,
   dependencies: [mpi, openmp],
   pic: true,
 )
@@ -105,8 +123,9 @@ py.extension_module(
   [api, wrappers, fortran_object],
   c_args: ['-I' + numpy_include, '-I' + f2py_include],
   fortran_args: flags,
-  link_with: [core, solver],
+  link_with: [core, solver, grid],
   link_language: 'fortran',
+  link_args: lto,
   dependencies: [mpi, openmp],
   install: true,
   subdir: 'nansei/core',

@@ -7,7 +7,7 @@ module nansei_layout
   use nansei_kinds, only: i8, sp
   implicit none
   private
-  public :: new_layout, offset_of, is_forward
+  public :: new_layout, offset_of
 
   integer, parameter, public :: lanes = 16
   !> Cells that the fourth-order stencil reaches to each side.
@@ -26,6 +26,9 @@ module nansei_layout
 
   !> The two halves of a time step, named for what they update.
   integer, parameter, public :: velocity_half = 1, stress_half = 2
+  logical, parameter :: is_own_axis(3, 3) = stress_of <= szz
+  !> (component, axis, half): whether a derivative is centred half a cell beyond the node of the same index.
+  logical, parameter, public :: is_forward(3, 3, 2) = reshape([is_own_axis, .not. is_own_axis], [3, 3, 2])
 
   type, public :: layout_t
     !> Cells, with the `reach` cells that are repeated from each neighbouring rank.
@@ -76,11 +79,4 @@ contains
     offset_of = (field - 1)*grid%field_stride + (j - 1 + reach)*grid%stride(2) &
                 + (k - 1 + reach)*grid%stride(3) + i
   end function offset_of
-
-  !> Whether a derivative along `axis` is centred half a cell beyond the node of the same index.
-  pure logical function is_forward(component, axis, half)
-    integer, intent(in) :: component, axis, half
-
-    is_forward = (component == axis) .eqv. (half == velocity_half)
-  end function is_forward
 end module nansei_layout
