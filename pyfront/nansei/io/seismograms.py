@@ -81,8 +81,8 @@ def write_stack(
     reference_s = sac.reftime.timestamp  # it holds only milliseconds
     sac.o, sac.b = origin_s - reference_s, channel.start_s - reference_s
     sac.a = channel.picks["P"] - reference_s if channel.picks else None
-    (sac.evlo, sac.evla) = source
-    (sac.stlo, sac.stla) = (channel.place or (None, None))[:2]
+    sac.evlo, sac.evla = source
+    sac.stlo, sac.stla = (channel.place or (None, None))[:2]
     path = folder / f"{number:03d}_{file_name(channel.station)}.sac"
     with replacing(path) as temporary:
         sac.write(str(temporary))
